@@ -1,4 +1,4 @@
-"""Imports point one way, and only `course` draws or prints."""
+"""Imports point one way, and only `course` draws. It prints, and so does the reader of files."""
 
 import ast
 
@@ -18,13 +18,14 @@ RANK = {
     "models": 2,
     "exact": 3,
 }
-RANK |= {"draws": 3, "smc": 4, "mcmc": 4, "em": 5, "pmcmc": 5, "course": 6}
+RANK |= {"draws": 3, "smc": 4, "mcmc": 4, "em": 5, "pmcmc": 5, "_warm": 6, "course": 7}
+RANK |= {"data": -1, "__main__": 8}
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 
 
-def faults(layer, source):
+def faults(layer, source, speaks=False):
     for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Name) and node.id == "print" and layer != "course":
+        if isinstance(node, ast.Name) and node.id == "print" and not speaks:
             yield "prints"
         names = []
         if isinstance(node, ast.Import):
@@ -36,7 +37,7 @@ def faults(layer, source):
         for top, other, *_ in (f"{name}.".split(".") for name in names):
             if top in ("matplotlib", "IPython", "ipywidgets") and layer != "course":
                 yield f"imports {top}"
-            lower = RANK.get(other, 99) < RANK.get(layer, -1)
+            lower = 0 <= RANK.get(other, 99) < RANK[layer]
             if top == "hiddenstates" and other != layer and not lower:
                 yield f"imports {other}"
 
@@ -44,7 +45,8 @@ def faults(layer, source):
 @pytest.mark.parametrize("path", MODULES, ids=lambda path: path.relative_to(PACKAGE).as_posix())
 def test_each_module_keeps_to_its_layer(path):
     layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-    assert list(faults(layer, path.read_text(encoding="utf-8"))) == []
+    speaks = layer in ("course", "__main__") or path == PACKAGE / "data" / "reader.py"
+    assert list(faults(layer, path.read_text(encoding="utf-8"), speaks)) == []
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ FilterResult(100 times, 1 state, loglik=-641.586)
 """
 
 from hiddenstates.data import datasets
+from hiddenstates.data.reader import read_series
 from hiddenstates.draws import diagnostics
 from hiddenstates.draws.replication import replicate
 from hiddenstates.draws.result import load_draws
@@ -29,6 +30,7 @@ from hiddenstates.models.growth import NonlinearGrowth
 from hiddenstates.models.in_mean import SVInMean
 from hiddenstates.models.inflation import ARTrendBound, TrendSV
 from hiddenstates.models.mixture import SVMixture
+from hiddenstates.models.returns import log_returns
 from hiddenstates.models.switching import SwitchingSV
 from hiddenstates.models.volatility import SV
 from hiddenstates.pmcmc.evidence import marginal_likelihood
@@ -70,6 +72,7 @@ __all__ = [
     "liu_west",
     "load_draws",
     "log_likelihood",
+    "log_returns",
     "marginal_likelihood",
     "maximum_likelihood",
     "particle_em",
@@ -78,6 +81,7 @@ __all__ = [
     "particle_smoother",
     "pmmh",
     "precision_sampler",
+    "read_series",
     "replicate",
     "resample",
     "sample_dlm",

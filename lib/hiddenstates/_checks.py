@@ -171,15 +171,15 @@ def require_order(name: str, labels: pd.Index) -> None:
         )
 
 
-def as_series(y: Any, width: int | None) -> Series:
+def as_series(y: Any, width: int | None, name: str = "y") -> Series:
     """Check that `y` is a series with `width` observations at each time, or with any number.
 
     A contiguous float array is neither copied nor scanned into a temporary array, so that a
     method which needs constant memory keeps that property.
     """
-    values = as_floats("y", y)
+    values = as_floats(name, y)
     if values.size == 0:
-        raise ValueError("y is empty; give at least one observation.")
+        raise ValueError(f"{name} is empty; give at least one observation.")
     if width is None:
         width = values.shape[1] if values.ndim == 2 else 1
     if values.ndim == 1 and width == 1:
@@ -187,7 +187,7 @@ def as_series(y: Any, width: int | None) -> Series:
     if values.ndim != 2 or values.shape[1] != width:
         wanted = "(T,)" if width == 1 else f"(T, {width})"
         raise ValueError(
-            f"y has shape {values.shape}, but the model observes {width} value(s) at each time; "
+            f"{name} has shape {values.shape}, but should have {width} value(s) at each time; "
             f"give shape {wanted}, with time first."
         )
     labels = y.index if isinstance(y, pd.Series | pd.DataFrame) else pd.RangeIndex(len(values))
@@ -199,6 +199,6 @@ def as_series(y: Any, width: int | None) -> Series:
 
     if np.fmax.reduce(values, None) == math.inf or np.fmin.reduce(values, None) == -math.inf:
         where = series.describe(int(np.isinf(values).any(axis=1).argmax()))
-        raise ValueError(f"y is infinite at {where}; correct it, or mark it missing with NaN.")
-    require_order("y", labels)
+        raise ValueError(f"{name} is infinite at {where}; correct it, or mark it missing with NaN.")
+    require_order(name, labels)
     return series

@@ -37,9 +37,9 @@ def digest(files: Iterable[Path]) -> str:
 
 @cache
 def _source_digest() -> str:
-    # No kernel can reach into `course`, so editing a figure need not recompile the filters.
-    teaching = PACKAGE / "course"
-    return digest(path for path in PACKAGE.rglob("*.py") if not path.is_relative_to(teaching))
+    # No kernel can reach into these, so editing a figure need not recompile the filters.
+    aside = {"__main__.py", "_warm.py", "course", "data"}
+    return digest(p for p in PACKAGE.rglob("*.py") if p.relative_to(PACKAGE).parts[0] not in aside)
 
 
 def kernel(function: Function) -> Function:

@@ -1,0 +1,121 @@
+"""Numbers as people write them: with currency signs, thousands marks and either decimal mark."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+
+from hiddenstates.data.opening import Stored
+
+MISSING = frozenset(
+    {"", ".", "..", "...", "-", "--", ":", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "#nv", "<na>"}
+    | {"nan", "nd", "none", "null"}
+)
+
+_UNIT = re.compile(r"\s*((?:US|[ACR])?\$|[€£¥₹%])\s*")
+_PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_GROUPED = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}([{others} '])(?:\d\d\d\1|(?<=,)\d\d,)*\d\d\d)"
+        rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, others in ((".", ","), (",", "."))
+}
+_TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_TYPED = str.maketrans("−–—’", "---'", "\0\ufeff\u200b")
+
+
+def tidy(cell: str) -> str:
+    """Put a cell in lower case, with plain spaces, digits and dashes."""
+    return " ".join(unicodedata.normalize("NFKC", cell).translate(_TYPED).lower().split())
+
+
+def read(cell: str, mark: str) -> float | None:
+    """Read one number with the given decimal mark, if it is one."""
+    if (mark == "." and _PLAIN.fullmatch(cell)) or isinstance(cell, Stored):
+        return float(cell)
+    if not _GROUPED[mark].fullmatch(cell):
+        cell = _UNIT.sub(" ", tidy(cell).upper()).strip()
+        if cell.startswith("(") and cell.endswith(")"):  # as accountants write a loss
+            cell = "-" + cell[1:-1]
+        elif cell.endswith("-"):
+            cell = "-" + cell[:-1].strip()
+        cell = re.sub(r"^([+-]) ", r"\1", cell).strip()
+        if not _GROUPED[mark].fullmatch(cell):
+            return None
+    return float(cell.translate(_TO_PLAIN[mark]))
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a cell is a number under either decimal mark."""
+    return bool(cell) and (read(cell, ".") is not None or read(cell, ",") is not None)
+
+
+def _proof(cells: Iterable[str]) -> set[str]:
+    """Return the decimal mark of the first cell that can be read in only one way."""
+    for cell in cells:
+        if "." in cell or "," in cell:
+            marks = {mark for mark in ".," if read(cell, mark) is not None}
+            if len(marks) == 1:
+                return marks
+    return set()
+
+
+def decimal_mark(
+    cells: Sequence[str], lines: Sequence[int], neighbours: Iterable[str], continental: bool
+) -> str:
+    """Find a column's decimal mark from its own cells, or else from those beside it.
+
+    Only numbers such as 1,234 and 1.234 can leave doubt. The second is taken at face value
+    unless the file looks `continental`, where a point would mark thousands.
+    """
+    if marks := _proof(cells) or _proof(neighbours):
+        return marks.pop()
+    for cell, line in zip(cells, lines, strict=True):
+        if ("," in cell or (continental and "." in cell)) and read(cell, ".") != read(cell, ","):
+            raise ValueError(
+                f"Line {line} has {cell!r}, which may be {read(cell, '.'):g} or "
+                f"{read(cell, ','):g}; give decimal='.' for the first, or decimal=','."
+            )
+    return "."
+
+
+def column(
+    cells: Sequence[str], lines: Sequence[int], mark: str, missing: Collection[str]
+) -> list[float]:
+    """Read a whole column. `missing` has the user's own codes, which may be numbers."""
+    codes, values = {read(code, ".") for code in missing} - {None}, []
+    for cell, line in zip(cells, lines, strict=True):
+        value = read(cell, mark) if cell else math.nan
+        if value is None or value in codes or math.isinf(value):
+            if value not in codes and tidy(cell) not in MISSING and tidy(cell) not in missing:
+                raise ValueError(_complaint(cell[:60], line, mark, value is None))
+            value = math.nan
+        values.append(value)
+    return values
+
+
+def _complaint(cell: str, line: int, mark: str, unread: bool) -> str:
+    if unread and is_number(cell):
+        return (
+            f"Line {line} has {cell!r}, but the decimal mark was taken to be {mark!r}; correct "
+            "the line, or give the other mark as decimal=."
+        )
+    return (
+        f"Line {line} has {cell!r} among the numbers; correct it, or give missing=[{cell!r}] if "
+        "it means that there is no value."
+    )
+
+
+def unit(cells: Sequence[str], lines: Sequence[int]) -> str:
+    """Return the sign, such as $ or %, that was left off the numbers. It must be only one."""
+    signs = set(_UNIT.findall("\n".join(cells))) if re.search("[$€£¥₹%]", "".join(cells)) else ()
+    if len(signs) > 1:
+        first = {s: next(i for i, c in enumerate(cells) if s in _UNIT.findall(c)) for s in signs}
+        one, other = sorted(first.values())[:2]
+        raise ValueError(
+            f"Line {lines[other]} has {cells[other]!r}, in other units than {cells[one]!r}; "
+            f"convert it, or leave it out with skip=[{lines[other]}]."
+        )
+    return str(next(iter(signs), ""))

@@ -1,0 +1,158 @@
+"""The reader's harder cases, what it says, and what it refuses."""
+
+import io
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hiddenstates as hs
+from hiddenstates.data import opening
+
+
+def read(text, **options):
+    return hs.read_series(io.StringIO(text), **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "remedy", "values"),
+    [
+        ("d;x\n2024-01-02;1.234\n", "Line 2 .*decimal=", {"decimal": ","}, [1234]),
+        ('d,x\n2024-01-02,"1,234"\n', "Line 2 .*decimal=", {"decimal": ","}, [1.234]),
+        ("d;x\n2024-01-02;1,5\n2024-01-03;2.5\n", "Line 3 .*decimal=", {"skip": [3]}, [1.5]),
+        ("1,5\n2,25\n", "Line 2 .*decimal=','", {"decimal": ","}, [1.5, 2.25]),
+        ("1,5\n2,25\n", "dates=False", {"dates": False, "column": 1}, [5, 25]),
+        ("x\n1\n\n2\n", "Line 3 .*missing=", {"missing": [""]}, [1, np.nan, 2]),
+        ("x\n1\n\n2\n", r"skip=\[3\]", {"skip": [3]}, [1, 2]),
+        ("x\n1\n2\nshut\n", "Line 4 .*missing=", {"missing": "Shut"}, [1, 2, np.nan]),
+        ("d,x\n2024-01-02,$1\n2024-01-03,€2\n", "Line 3 .*units", {"skip": [3]}, [1]),
+        ("d,x\n45293,1\n45294,2\n", "'excel'", {"dates": "d", "date_format": "excel"}, [1, 2]),
+        ("d,x\nwk 01 2024,1\n", "date_format", {"date_format": "wk %j %Y"}, [1]),
+        ("a,b,x\n2024-01-02,2024-02-02,1\n", "Line 2 .*dates=0", {"dates": "b"}, [1]),
+        ("d,x\n13/01/2024,1\n01/14/2024,2\n", "Line 3 .*no date", {"skip": [3]}, [1]),
+        ("d,x\n24-01-02,1\n24-01-03,2\n", "year first", {"date_format": "%y-%m-%d"}, [1, 2]),
+        ("d,x\n2024-01-02 09:00Z,1\n2024-01-02 10:00,2\n", "Line 3 .*zone", {"skip": [3]}, [1]),
+        ("d,x\n2024-01-02 25:00,1\n2024-01-03,2\n", "Line 2 .*time of day", {"skip": [2]}, [2]),
+        ("Day Adj Close Vol\n2024-01-02 1 2\n", "Line 1 ", {"skip": [1], "column": 1}, [1]),
+        (
+            "Year,Month,x\n2024,1,5\n2024,2,6\n",
+            "column=",
+            {"dates": ["year", "month"]},
+            [5, 6],
+        ),
+        (
+            "Price,Close,Close\nTicker,A,B\nDate,,\n2024-01-02,1,2\n",
+            r"1 \(Close/A\), 2 \(Close/B\)",
+            {"column": "B"},
+            [2],
+        ),
+    ],
+)
+def test_each_doubt_has_an_argument_that_settles_it(text, words, remedy, values):
+    with pytest.raises(ValueError, match=words):
+        read(text)
+    np.testing.assert_array_equal(read(text, **remedy), values)
+
+
+def test_an_open_quotation_mark_swallows_no_rows():
+    with pytest.raises(ValueError, match=r"Line 2 .*quotation"):
+        read('d,x,note\n2024-01-02,1,"oh\n2024-01-03,2,\n2024-01-04,3,\n')
+
+
+def test_values_that_look_like_years_are_values():
+    assert read("1999\n2001\n2003\n").tolist() == [1999, 2001, 2003]
+    assert read("1871,1999\n1872,2001\n").index.year.tolist() == [1871, 1872]
+
+
+def test_times_of_day_and_serial_numbers():
+    found = read("t,x\n2024-03-08 4:00 PM -0500,1\n2024-03-11T09:30:00.5-04:00,2\n").index
+    assert found.tolist() == [pd.Timestamp(f"2024-03-{t}Z") for t in ("08 21:00", "11 13:30:00.5")]
+    for form, number in [("excel", 45293), ("unix", 1704153600), ("unix-ms", 1704153600000)]:
+        assert read(f"{number},1\n", dates=0, date_format=form).index[0] == pd.Timestamp(
+            "2024-01-02"
+        )
+
+
+def test_a_code_for_missing_may_be_a_number():
+    assert read("1\n-999.0\n", missing=[-999]).isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("text", "ending"),
+    [
+        ("T\nd;x\n16.01.2024;1,5 €\n12.01.2024;2\n11.01.2024;3\n12.01.2024;2\n",
+         "1 line of notes passed over; decimal commas; € left off; day first; "
+         "1 repeated date dropped; reversed; no row for 1 weekday."),
+        ("2024-01,1\n2024-02,2\n2024-05,3\n", "0 missing; no row for 2 months."),
+        ("2024-01-12,1\n2024-01-13,.\n2024-01-14,.\n2024-01-15,2\n", "every weekend missing."),
+        ("1\n2\n", "2 values, no dates, 0 missing."),
+    ],
+)  # fmt: skip
+def test_it_says_what_it_did(text, ending, capsys):
+    read(text, quiet=True)
+    assert not capsys.readouterr().out
+    read(text)
+    assert capsys.readouterr().out.endswith(ending + "\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"", "empty"),
+        (b"Date,Close\n", "No line has a number"),
+        (b"<!DOCTYPE html><p>Sign in", "web page"),
+        (b"\xd0\xcf\x11\xe0", "save it as .xlsx"),
+        (b"PK\x03\x04 cut short", "download it again"),
+    ],
+)
+def test_files_that_hold_no_series(content, words):
+    with pytest.raises(ValueError, match=words):
+        hs.read_series(io.BytesIO(content))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"column": bad} for bad in (1.5, True, 9, "y", "d", ["x"])),
+        *({"dates": bad} for bad in (True, "y", -1)),
+        *({name: "?!"} for name in ("dayfirst", "frequency", "duplicates", "decimal", "skip")),
+        *({name: "?!"} for name in ("date_format", "separator", "encoding")),
+        {"missing": None},
+        {"sheet": 1},
+    ],
+    ids=str,
+)
+def test_a_bad_argument_is_named(options):
+    with pytest.raises((ValueError, TypeError), match=f"^{next(iter(options))} "):
+        hs.read_series(io.BytesIO(b"d,x\n2024-01-02,1\n"), **options)
+
+
+@pytest.mark.parametrize("path", ["no such file.csv", "https://example.invalid/a.csv", ".", 3])
+def test_a_bad_path_is_named(path):
+    with pytest.raises((ValueError, TypeError), match=r"^path "):
+        hs.read_series(path)
+
+
+def test_too_large_a_file_is_refused_unread(tmp_path, monkeypatch):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(opening.MAX_BYTES + 1)
+    with pytest.raises(ValueError, match="200,000,000 bytes"):
+        hs.read_series(tmp_path / "huge.csv")
+    with pytest.raises(ValueError, match="5,000,000 lines"):
+        read("1\n" * (opening.MAX_LINES + 1))
+
+    monkeypatch.setattr(opening, "MAX_BYTES", 10_000)
+    with zipfile.ZipFile(tmp_path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", "")
+        archive.writestr("xl/worksheets/sheet1.xml", " " * 10_001)
+    with pytest.raises(ValueError, match="when it is unpacked"):
+        hs.read_series(tmp_path / "packed.xlsx")
+
+
+def test_what_is_decided_far_down_a_file_is_still_heard():
+    times = pd.date_range("2024-01-01", "2024-01-13", freq="15min")
+    text = "".join(f"{t:%d/%m/%Y %H:%M},{i}\n" for i, t in enumerate(times))
+    assert read(text).index.tolist() == times.tolist()
+    with pytest.raises(ValueError, match=f"Line {len(times) + 1} "):
+        read(text + "14/01/2024 00:00,shut\n")
