@@ -59,6 +59,11 @@ parts:
         sections: [{file: exercises/19-mixture-noise}]
       - file: book/20-missing-data
         sections: [{file: exercises/20-missing-data}]
+  - caption: On your own
+    numbered: 2
+    chapters:
+      - file: book/21-your-own-data
+        sections: [{file: exercises/21-your-own-data}]
   - caption: Appendices
     chapters:
       - file: book/notation
@@ -66,4 +71,5 @@ parts:
       - file: book/data
       - file: book/reference
       - file: book/instructors
+        sections: [{file: book/student-t}]
       - file: book/bibliography

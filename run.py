@@ -15,7 +15,18 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 # Two test processes. A file stays in one, since a notebook's cells need the same kernel.
 SHARED = ["-n", "2", "--dist", "loadfile"]
-BUILD = ["hiddenstates.course", "build"]
+BUILD = ["hiddenstates", "build"]
+# What is handed over to the hiddenstates command, which knows `book` as `build`.
+COMMANDS = {
+    "book": "run the notebooks and build the book",
+    "lab": "open JupyterLab",
+    "compile": "compile every method now",
+    "new-chapter": "start a chapter and its exercises",
+    "refresh": "store the notebooks' printed text anew",
+    "release": "make a chapter's exercises ready to hand out",
+    "collect": "take in students' notebooks",
+    "grade": "write marks and feedback",
+}
 
 
 def interpreter(root: Path) -> Path:
@@ -93,27 +104,28 @@ def run_steps(python: Path, steps: list[list[str]], env: dict[str, str]) -> int:
 
 
 def parse(arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
-    settings = argparse.ArgumentParser(add_help=False)
-    settings.add_argument("--seed", type=int, help="shift every seed of the book (default 0)")
-    settings.add_argument("--size", choices=["class", "full"], help="the size of long studies")
-
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("book", parents=[settings], help="run the notebooks and build the book")
-    commands.add_parser("lab", parents=[settings], help="open JupyterLab; other options go to it")
-    test = commands.add_parser("test", parents=[settings], help="lint, types, tests and notebooks")
+    for name, words in COMMANDS.items():
+        commands.add_parser(name, help=words, add_help=False)
+    test = commands.add_parser("test", help="lint, types, tests and notebooks")
+    test.add_argument("--seed", type=int, help="shift every seed of the book (default 0)")
+    test.add_argument("--size", choices=["class", "full"], help="the size of long studies")
     which = test.add_mutually_exclusive_group()
     which.add_argument("--quick", action="store_true", help="only the unit tests")
     which.add_argument("--browser", action="store_true", help="also test the book in Chromium")
-    refresh = commands.add_parser("refresh", help="store the notebooks' printed text anew")
-    refresh.add_argument("notebooks", nargs="*", type=Path, help="the default is all of them")
 
     options, rest = parser.parse_known_args(arguments)
-    if rest and options.command != "lab":
+    if rest and options.command == "test":
         parser.error(f"unrecognised arguments: {' '.join(rest)}")
     if (getattr(options, "seed", None) or 0) < 0:
         parser.error("--seed must be 0 or more")
     return options, rest
+
+
+def handed_over(command: str, rest: list[str]) -> list[str]:
+    course = [] if command == "compile" else [f"--course={ROOT}"]
+    return ["hiddenstates", "build" if command == "book" else command, *course, *rest]
 
 
 def main() -> int:
@@ -122,25 +134,19 @@ def main() -> int:
     options, rest = parse(sys.argv[1:])
     prepare(ROOT)
 
-    python, env = interpreter(ROOT), dict(os.environ)
+    python, env = interpreter(ROOT), os.environ | {"PYTHONUTF8": "1"}
+    if options.command != "test":
+        signal.signal(signal.SIGINT, lambda *_: None)  # the command hears it, and decides
+        return subprocess.call([python, "-m", *handed_over(options.command, rest)], env=env)
+
     env["PATH"] = os.pathsep.join([str(python.parent), env.get("PATH", "")])
     env["JUPYTER_PREFER_ENV_PATH"] = "1"  # this environment's kernel, not a user's of the same name
-    env["PYTHONUTF8"] = "1"
+    env.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes already fill the cores
     for name in ("seed", "size"):
-        if getattr(options, name, None) is not None:
+        if getattr(options, name) is not None:
             env[f"HIDDENSTATES_{name.upper()}"] = str(getattr(options, name))
-
-    if options.command == "test":
-        env.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes already fill the cores
-        shifted = env.get("HIDDENSTATES_SEED", "").strip("0")
-        steps = test_steps(options, not shifted and env.get("HIDDENSTATES_SIZE") != "full")
-    elif options.command == "refresh":
-        steps = [["hiddenstates.course", "refresh", *(str(p.resolve()) for p in options.notebooks)]]
-    elif options.command == "lab":
-        steps = [["hiddenstates.course", "lab", *rest]]
-        signal.signal(signal.SIGINT, lambda *_: None)  # JupyterLab asks before it stops
-    else:
-        steps = [BUILD]
+    shifted = env.get("HIDDENSTATES_SEED", "").strip("0")
+    steps = test_steps(options, not shifted and env.get("HIDDENSTATES_SIZE") != "full")
     return run_steps(python, steps, env)
 
 

@@ -10,6 +10,7 @@ PACKAGE = ROOT / "lib" / "hiddenstates"
 # A layer may import from layers of lower rank. `data` imports from none, and none needs it.
 RANK = {
     "_kernel": 0,
+    "_extras": 0,
     "_checks": 1,
     "_normals": 1.5,
     "_progress": 1,
@@ -20,6 +21,7 @@ RANK = {
 }
 RANK |= {"draws": 3, "smc": 4, "mcmc": 4, "em": 5, "pmcmc": 5, "_warm": 6, "course": 7}
 RANK |= {"data": -1, "__main__": 8}
+ON_TOP = ("_warm", "__main__")  # they use the library as a user does
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 
 
@@ -38,7 +40,7 @@ def faults(layer, source, speaks=False):
             if top in ("matplotlib", "IPython", "ipywidgets") and layer != "course":
                 yield f"imports {top}"
             lower = 0 <= RANK.get(other, 99) < RANK[layer]
-            if top == "hiddenstates" and other != layer and not lower:
+            if top == "hiddenstates" and layer not in ON_TOP and other != layer and not lower:
                 yield f"imports {other}"
 
 

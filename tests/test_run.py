@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from hiddenstates.__main__ import parse
 from project import ROOT
 
 spec = importlib.util.spec_from_file_location("run", ROOT / "run.py")
@@ -64,12 +65,24 @@ def test_a_folder_that_is_not_an_environment_is_left_alone(project):
 
 @pytest.mark.parametrize(
     "arguments",
-    [[], ["book", "--quick"], ["test", "--quick", "--browser"], ["book", "--seed", "-1"]],
+    [[], ["test", "--pdf"], ["test", "--quick", "--browser"], ["test", "--seed", "-1"]],
 )
 def test_bad_commands_are_refused(arguments):
     with pytest.raises(SystemExit) as stop:
         run.parse(arguments)
     assert stop.value.code == 2
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["book --seed 5 --pdf", "lab --size full --port=1", "compile", "new-chapter Tails", "refresh",
+     "release 2", "collect 2 inbox", "grade 2 --again"],
+)  # fmt: skip
+def test_each_command_is_handed_over_whole(line):
+    options, rest = run.parse(line.split())
+    _, *arguments = run.handed_over(options.command, rest)
+    assert arguments[len(arguments) - len(rest) :] == line.split()[1:]
+    assert getattr(parse(arguments), "course", ROOT) == ROOT
 
 
 def test_stored_text_is_compared_only_at_the_default_settings():

@@ -38,7 +38,7 @@ def digest(files: Iterable[Path]) -> str:
 @cache
 def _source_digest() -> str:
     # No kernel can reach into these, so editing a figure need not recompile the filters.
-    aside = {"__main__.py", "_warm.py", "course", "data"}
+    aside = {"__main__.py", "_extras.py", "_warm.py", "course", "data"}
     return digest(p for p in PACKAGE.rglob("*.py") if p.relative_to(PACKAGE).parts[0] not in aside)
 
 

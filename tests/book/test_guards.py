@@ -50,7 +50,7 @@ def nbval(folder):
 
 
 def build(folder, **variables):
-    return python(folder, "-m", "hiddenstates.course", "build", **variables)
+    return python(folder, "-m", "hiddenstates", "build", **variables)
 
 
 def test_the_book_is_never_answered_from_a_stale_build(folder):

@@ -29,7 +29,7 @@ def lab(page, tmp_path):
     token = secrets.token_hex()
     env = os.environ | {"HIDDENSTATES_DISPLAY": "live", "JUPYTER_TOKEN": token}
     env |= {f"JUPYTER_{kind}_DIR": str(tmp_path / kind) for kind in ("CONFIG", "DATA", "RUNTIME")}
-    command = [sys.executable, "-m", "hiddenstates.course", "lab", "--no-browser", "--allow-root"]
+    command = [sys.executable, "-m", "hiddenstates", "lab", "--no-browser", "--allow-root"]
     command += ["--ip=127.0.0.1", f"--port={port}", "--expose-app-in-browser"]
     command += ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
     command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]

@@ -13,6 +13,20 @@ from project import EXERCISES, read
 
 # For each check: (text in the printed solution, what a student might write, what they are told).
 SLIPS = {
+    "shortfall": [
+        (" / beyond", "", "Divide by"),
+        ("p @ (sd * stats.norm.pdf(limit / sd))", "p @ stats.norm.pdf(limit / sd)", "in units"),
+        ("np.exp(grid / 2)", "np.exp(grid)", "variance"),
+    ],
+    "trailing_limit": [
+        ("y[t - window:t]", "y[t - window + 1:t + 1]", "already seen"),
+        ("-np.quantile", "np.quantile", "positive"),
+    ],
+    "count_residuals": [
+        ("y - 1", "y", "top of"),
+        ("below + v * (upto - below)", "upto + v * (upto - below)", "starts at"),
+        ("stats.norm.ppf(below + v * (upto - below))", "below + v * (upto - below)", "normal"),
+    ],
     "relative_loglik": [
         (" - np.log(len(old))", "", "number of paths"),
         ("special.logsumexp(new - old)", "np.log(np.exp(new - old).sum())", "largest difference"),
@@ -514,6 +528,7 @@ def test_a_slip_is_named(name, right, wrong, words):
         ("faulty_update", "ar_update", "not the paths"),
         ("faulty_pairs", "pair_chances", "Add q"),
         ("faulty_completed", "completed_weights", "invented"),
+        ("faulty_limit", "trailing_limit", "already seen"),
         ("faulty_ancestors", "bounded_ancestors", "does not cancel"),
     ],
 )

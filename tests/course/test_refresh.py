@@ -17,7 +17,7 @@ def notebook(tmp_path):
 
 
 def refresh(notebook, **variables):
-    return python(notebook.parents[1], "-m", "hiddenstates.course", "refresh", **variables)
+    return python(notebook.parents[1], "-m", "hiddenstates", "refresh", **variables)
 
 
 def test_refresh_stores_text_and_prose_numbers_at_the_default_settings(notebook):

@@ -1,7 +1,15 @@
 """What the notebooks need besides the methods: figures, sliders, seeds and exercise checks.
 
-This is the only part of the library that draws or prints. It needs the ``book`` extra.
+This is the only part of the library that draws. It needs the ``book`` extra.
 """
+
+from importlib.util import find_spec
+
+from hiddenstates._extras import advice
+
+for _needed in ("matplotlib", "IPython"):
+    if find_spec(_needed) is None:
+        raise ModuleNotFoundError(advice(_needed), name=_needed)
 
 from hiddenstates.course.figures import show
 from hiddenstates.course.settings import rng, size

@@ -16,32 +16,37 @@ from nbformat.v4 import new_code_cell, new_markdown_cell
 from nbgrader.preprocessors import ClearHiddenTests, ClearOutput, ClearSolutions, LockCells
 from nbgrader.utils import is_grade, is_solution
 
+from hiddenstates.course.files import write_new
+
 HEADING = re.compile(r"## Exercise (\d+)\.(\d+): (.+)\n")
 # nbgrader's own stub raises an error, which would stop an untouched notebook from running.
 STUB = "# YOUR CODE HERE\npass"
+TEXT_STUB = "*Your answer here.*"
 
 
 def for_students(source: NotebookNode) -> NotebookNode:
     """Return a copy with no solutions, hidden tests or outputs."""
     notebook = copy.deepcopy(source)
-    solutions = ClearSolutions(code_stub={"python": STUB}, text_stub="*Your answer here.*")
+    solutions = ClearSolutions(code_stub={"python": STUB}, text_stub=TEXT_STUB)
     for step in (LockCells(), solutions, ClearHiddenTests(), ClearOutput()):
         notebook, _ = step.preprocess(notebook, {})
-    for cell in filter(is_solution, notebook.cells):
-        cell.metadata.pop("user_expressions", None)  # the numbers quoted in a written answer
+    forget_answers(notebook)
     return notebook
+
+
+def forget_answers(notebook: NotebookNode) -> None:
+    """Remove the numbers quoted in written answers, which nbgrader does not know to clear."""
+    for cell in filter(is_solution, notebook.cells):
+        cell.metadata.pop("user_expressions", None)
 
 
 def hand_out(sources: Path, folder: Path) -> list[Path]:
     """Write the students' notebooks that `folder` lacks, and never touch one that it has."""
-    folder.mkdir(parents=True, exist_ok=True)
     written = []
     for source in sorted(sources.glob("*.ipynb")):
         if not (target := folder / source.name).exists():
             text = nbformat.writes(for_students(nbformat.read(source, as_version=4)))
-            with target.open("x", encoding="utf-8") as file:
-                file.write(text)
-            written.append(target)
+            written += [target] * write_new(target, text.encode())
     return written
 
 

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
+from sphinx_exercise.nodes import solution_node
 
 from hiddenstates.course import exercises, settings
 from hiddenstates.course.freshness import Ledger
@@ -22,6 +24,21 @@ def _lay_out_exercises(app: Sphinx, page: str, text: list[str]) -> None:
     nbformat.write(exercises.for_students(source), handout)
     link = Path(os.path.relpath(handout, path.parent)).as_posix()
     text[0] = nbformat.writes(exercises.for_book(source, link))
+
+
+def _drop_solutions(app: Sphinx, tree: nodes.document, page: str) -> None:
+    """Run as each page is written, and so before its words go into the search index."""
+    for solution in list(tree.findall(solution_node)):
+        solution.parent.remove(solution)
+
+
+def _blank_sources(app: Sphinx, error: Exception | None) -> None:
+    """Put the students' version in place of each source that the toolbar offers."""
+    for path in Path(app.outdir).glob("_sources/exercises/*.ipynb"):
+        source = Path(app.srcdir) / "exercises" / path.name
+        path.unlink()
+        if source.exists():
+            nbformat.write(exercises.for_students(nbformat.read(source, as_version=4)), path)
 
 
 def _add_static_files(app: Sphinx, config: Config) -> None:
@@ -46,6 +63,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("env-updated", lambda app, env: sorted(env.found_docs))
     app.connect("source-read", _lay_out_exercises)
     app.connect("config-inited", _add_static_files)
+    if not settings.solutions_shown():
+        app.connect("doctree-resolved", _drop_solutions, priority=900)
+        app.connect("build-finished", _blank_sources, priority=1)
     app.add_css_file("book.css")
     app.add_js_file("slider.js")
     return {"parallel_read_safe": True, "parallel_write_safe": True}

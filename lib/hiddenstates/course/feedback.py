@@ -1,4 +1,7 @@
-"""How an exercise check runs a student's function and says what is wrong with it."""
+"""How an exercise check runs a student's function and says what is wrong with it.
+
+The public names are for instructors who write checks of their own.
+"""
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
@@ -6,6 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+__all__ = ["Mistake", "call", "check", "compare"]
 
 Answer = Callable[..., Any]
 

@@ -37,7 +37,7 @@ def show(fig: Figure, caption: str, *, alt: str) -> None:
     mode, png = display_mode(), to_png(fig)
     if mode == "book":
         publish({"text/markdown": myst_figure(png, caption, alt)})
-    elif mode == "live":
+    elif mode in ("live", "still"):
         options = {"image/png": {"width": DISPLAY_WIDTH, "alt": alt}}
         display({"image/png": _encode(png), "text/plain": alt}, metadata=options, raw=True)
         publish_caption(caption)
@@ -52,7 +52,7 @@ def publish(bundle: dict[str, str]) -> None:
 
 def publish_caption(caption: str) -> None:
     """Put a caption under a live figure, marked so that it does not read as the chapter's prose."""
-    publish({"text/markdown": f"**Figure.** {as_markdown(caption)}"})
+    publish({"text/markdown": f"**Figure.** {as_markdown(caption)}", "text/plain": caption})
 
 
 def one_line(name: str, text: str) -> str:

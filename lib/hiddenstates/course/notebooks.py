@@ -9,9 +9,10 @@ import nbformat
 from nbclient import NotebookClient
 from nbformat import NotebookNode
 
-from hiddenstates.course import settings
+from hiddenstates.course import files, settings
 
 EXPRESSION = re.compile(r"\{eval\}`([^`]+)`")
+QUIET = "--Application.log_level=CRITICAL"  # each kernel would print a notice about its sockets
 
 
 def refresh(path: Path) -> None:
@@ -22,6 +23,7 @@ def refresh(path: Path) -> None:
         record_timing=False,
         coalesce_streams=True,
         store_widget_state=False,
+        extra_arguments=[QUIET],
         resources={"metadata": {"path": str(path.parent)}},
     )
     defaults = {settings.DISPLAY: "text", settings.SEED: "0", settings.SIZE: "class"}
@@ -34,10 +36,7 @@ def refresh(path: Path) -> None:
                 _store_expressions(client, cell)
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     notebook.metadata.pop("widgets", None)
-
-    draft = path.with_name(f".{path.name}.partial")
-    draft.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
-    draft.replace(path)
+    files.replace(path, f"{nbformat.writes(notebook)}\n".encode())
 
 
 def _tidy(cell: NotebookNode) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from hiddenstates._checks import as_count
 
 SEED, SIZE, DISPLAY = "HIDDENSTATES_SEED", "HIDDENSTATES_SIZE", "HIDDENSTATES_DISPLAY"
+SOLUTIONS = "HIDDENSTATES_SOLUTIONS"
 
 Value = TypeVar("Value")
 
@@ -33,8 +34,13 @@ def size_name() -> str:
 
 
 def display_mode() -> str:
-    """Say who is watching: a person with a kernel, the book's builder, or a text comparison."""
-    return _choice(DISPLAY, "live", "book", "text")
+    """Say who is watching: a person with a kernel, the builder, a text comparison or a marker."""
+    return _choice(DISPLAY, "live", "book", "text", "still")
+
+
+def solutions_shown() -> bool:
+    """Say whether the book is being built with its solutions."""
+    return _choice(SOLUTIONS, "shown", "omitted") == "shown"
 
 
 def rng(seed: int) -> np.random.Generator:

@@ -64,6 +64,9 @@ def slider(
     def frame(position: int) -> bytes:
         return figures.to_png(draw(values[position]), _DPI)
 
+    if mode == "still":
+        figures.show(draw(values[first]), f"{caption} ({label}: {names[first]})", alt=alt)
+        return
     if mode == "live":
         display(_widget(frame, names, first, label, alt))
         figures.publish_caption(caption)

@@ -28,6 +28,7 @@ from hiddenstates.course.checks.marginal import bounded_step, nudged, pmmh_step
 from hiddenstates.course.checks.mixtures import component_chances, mixture_factors, reweighted
 from hiddenstates.course.checks.multi_move import laplace_loglik, move_chance, poisson_terms
 from hiddenstates.course.checks.nonlinear import grid_path, grid_update, log_poisson, positive_step
+from hiddenstates.course.checks.own_data import count_residuals, shortfall, trailing_limit
 from hiddenstates.course.checks.particles import chance_below, comb, weigh
 from hiddenstates.course.checks.single_move import mu_conditional, tangent_log_ratio, total_variance
 from hiddenstates.course.checks.smoothing import (
@@ -57,6 +58,7 @@ __all__ = [
     "completed_weights",
     "component_chances",
     "conditional_parents",
+    "count_residuals",
     "draw_backwards",
     "draw_path",
     "ffbs_ar1",
@@ -100,6 +102,7 @@ __all__ = [
     "relative_loglik",
     "reweighted",
     "sceptical_filter",
+    "shortfall",
     "simulate_level",
     "site_sweep",
     "smoothed_signal",
@@ -107,6 +110,7 @@ __all__ = [
     "split_rhat",
     "tangent_log_ratio",
     "total_variance",
+    "trailing_limit",
     "two_gauges",
     "value_at_risk",
     "variance_updates",

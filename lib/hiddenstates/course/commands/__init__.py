@@ -1,0 +1,1 @@
+"""What the `hiddenstates` command does, apart from grading."""

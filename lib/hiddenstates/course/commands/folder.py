@@ -1,0 +1,70 @@
+"""A course folder: laying one out, finding it, and opening it in JupyterLab."""
+
+import os
+from pathlib import Path
+from urllib.parse import quote
+
+from hiddenstates._kernel import PACKAGE
+from hiddenstates.course import exercises
+from hiddenstates.course.files import write_new
+
+README = """# Hidden States: a course folder
+
+| Folder | Holds |
+|---|---|
+| `book/` | The chapters |
+| `work/` | Your exercise notebooks |
+| `exercises/` | Their sources, with the solutions |
+
+In this folder, `hiddenstates lab` opens JupyterLab and `hiddenstates build` builds the book.
+`hiddenstates --help` lists the other commands, and `book/instructors.md` explains them.
+To get a fresh copy of a file, move yours away and run `hiddenstates init .` again.
+"""
+
+
+def _materials() -> dict[Path, bytes]:
+    """Read the book from the wheel, or from the checkout that an editable install points to."""
+    home = PACKAGE / "_book" if (PACKAGE / "_book").is_dir() else PACKAGE.parents[1]
+    files = [home / name for name in ("_config.yml", "_toc.yml", "LICENSE-TEXT")]
+    files += [*home.glob("book/[!.]*.*"), *home.glob("exercises/*.ipynb")]
+    return {file.relative_to(home): file.read_bytes() for file in sorted(files)}
+
+
+def init(root: Path) -> None:
+    """Write the files that a folder lacks, and leave every one that it has."""
+    materials = _materials() | {Path("README.md"): README.encode()}
+    for folder in (root, root / "book", root / "exercises", root / "work"):
+        if folder.exists() and not folder.is_dir():
+            raise ValueError(f"{folder} is a file, where a folder is needed; choose another DIR.")
+    added = [name for name, content in materials.items() if write_new(root / name, content)]
+    count = len(added) + len(exercises.hand_out(root / "exercises", root / "work"))
+    print(f"Files added to {root}: {count}." if count else f"{root} lacks nothing.")
+    for name, content in materials.items():
+        if not (root / name).is_file() or (root / name).read_bytes() != content:
+            print(f"Kept your {name.as_posix()}, which differs from this release's.")
+    print("In that folder, run `hiddenstates lab` or `hiddenstates build`.")
+
+
+def find(given: Path | None) -> Path:
+    """Return the given course folder, or the one that we are somewhere inside."""
+    start = (given or Path.cwd()).resolve()
+    for folder in [start] if given else [start, *start.parents]:
+        if (folder / "_toc.yml").is_file():
+            return folder
+    raise ValueError(
+        f"{start} is not a course folder, since it has no _toc.yml. Go to one, or make one with "
+        "`hiddenstates init DIR`."
+    )
+
+
+def lab(root: Path, options: list[str]) -> None:
+    """Hand out the exercises, then open JupyterLab on the first chapter."""
+    from jupyterlab.labapp import LabApp
+
+    for path in exercises.hand_out(root / "exercises", root / "work"):
+        print(f"New exercise notebook: {path.relative_to(root)}", flush=True)
+    first = min(root.glob("book/*.ipynb"), default=root).relative_to(root).as_posix()
+    os.chdir(root)  # where nbgrader's marking pages look for their settings
+    LabApp.launch_instance(
+        [f"--ServerApp.root_dir={root}", f"--LabApp.default_url=/lab/tree/{quote(first)}", *options]
+    )

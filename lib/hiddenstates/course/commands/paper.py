@@ -1,0 +1,160 @@
+"""Print the built pages with Chromium, and bind them into one PDF.
+
+A browser already knows how to set our maths and figures, so no TeX is needed. static/paper.css
+and static/paper.js turn a page for the screen into one for paper.
+"""
+
+import html
+import io
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import unquote, urldefrag
+
+from playwright.sync_api import Browser, Error, Page, sync_playwright
+from pypdf import PdfReader, PdfWriter
+from pypdf.generic import ArrayObject, NameObject
+from tqdm import tqdm
+
+from hiddenstates.course.files import replace
+
+STATIC = Path(__file__).parents[1] / "static"
+BROWSERS = ("chromium", "chromium-browser", "google-chrome", "microsoft-edge")
+CONTENTS = """() => [...document.querySelectorAll(".bd-links :is(.caption-text, a.reference)")].map(
+    node => [node.textContent.trim(), node.href ?? "", node.closest(".toctree-l2") !== null])"""
+
+
+class Entry(NamedTuple):
+    """A line of the contents. A part's heading has no address."""
+
+    title: str
+    address: str
+    inner: bool
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    """Start the first browser that there is, with no way to reach the network."""
+    named = os.environ.get("HIDDENSTATES_CHROMIUM")
+    found = named or next(filter(None, map(shutil.which, BROWSERS)), None)
+    places: list[dict[str, Any]] = [{"executable_path": shutil.which(found or "") or found}]
+    places += [] if found else [{"channel": "chrome"}, {"channel": "msedge"}]
+    with sync_playwright() as playwright:
+        for place in places:
+            try:
+                closed = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+                browser = playwright.chromium.launch(args=[closed], **place)
+            except Error:
+                continue
+            yield browser
+            return
+    raise ValueError(
+        "The PDF is printed by Chromium, Chrome or Edge, and none would start. Install one, or run "
+        "`python -m playwright install chromium`, or set HIDDENSTATES_CHROMIUM to its program."
+    )
+
+
+def require_browser() -> None:
+    """Find out that there is no browser before the build, and not after it."""
+    with chromium():
+        pass
+
+
+def _printed(page: Page, *, numbered: bool = False) -> PdfReader:
+    footer = '<div style="margin: auto; font: 9pt sans-serif" class="pageNumber"></div>'
+    content = page.pdf(
+        format="A4",
+        margin={"top": "20mm", "bottom": "22mm", "left": "22mm", "right": "22mm"},
+        print_background=not numbered,
+        display_header_footer=numbered,
+        header_template="<span></span>",
+        footer_template=footer,
+    )
+    return PdfReader(io.BytesIO(content))
+
+
+def _section(page: Page, address: str) -> PdfReader:
+    page.goto(address)
+    page.evaluate("window.MathJax?.startup?.promise")
+    page.add_style_tag(path=STATIC / "paper.css")
+    page.evaluate((STATIC / "paper.js").read_text(encoding="utf-8"))
+    return _printed(page)
+
+
+def _front(page: Page, title: str, entries: list[Entry], starts: dict[str, int]) -> PdfReader:
+    lines = [
+        f'<a class="{"inner" * inner}" href="{html.escape(address)}">'
+        f"<span>{html.escape(name)}</span><span>{starts[address] + 1}</span></a>"
+        if address
+        else f"<h3>{html.escape(name)}</h3>"
+        for name, address, inner in entries
+    ]
+    page.goto("about:blank")
+    page.set_content(f'<body class="hs-front"><h1>{html.escape(title)}</h1><h2>Contents</h2>')
+    page.evaluate("lines => document.body.insertAdjacentHTML('beforeend', lines)", "".join(lines))
+    page.add_style_tag(path=STATIC / "paper.css")
+    return _printed(page)
+
+
+def _link_inwards(book: PdfWriter, starts: dict[str, int]) -> None:
+    """Send links between pages to their place in the PDF. None may name a file on this computer."""
+    for sheet in book.pages:
+        kept = ArrayObject()
+        for reference in sheet.annotations or []:
+            link = reference.get_object()
+            address = str(link["/A"].get("/URI", "")) if "/A" in link else ""
+            if address.startswith("file:"):
+                if (start := starts.get(unquote(urldefrag(address).url))) is None:
+                    continue
+                del link["/A"]
+                target = book.pages[start].indirect_reference
+                link[NameObject("/Dest")] = ArrayObject([target, NameObject("/Fit")])
+            kept.append(reference)
+        sheet[NameObject("/Annots")] = kept
+
+
+def print_book(pages: Path, file: Path) -> int:
+    """Write the PDF, with contents, bookmarks and page numbers, and return its length."""
+    book, starts = PdfWriter(), {}
+    with chromium() as browser:
+        page = browser.new_page(color_scheme="light")
+        page.set_default_timeout(300_000)
+        page.goto((pages / "index.html").as_uri())
+        page.wait_for_url(lambda address: not address.endswith("/index.html"))
+        first, title = page.url, page.title().rpartition(" — ")[2]
+        listed = [
+            Entry(name, urldefrag(url).url, inner) for name, url, inner in page.evaluate(CONTENTS)
+        ]
+        opening = Entry(page.title().rpartition(" — ")[0], first, False)
+        entries = [opening, *(entry for entry in listed if entry.address != first)]
+        for entry in tqdm(
+            [e for e in entries if e.address], unit="page", leave=False, disable=None
+        ):
+            starts[entry.address] = len(book.pages)
+            book.append(_section(page, entry.address))
+
+        page.goto("about:blank")
+        page.set_content('<div style="break-after: page">&nbsp;</div>' * len(book.pages))
+        for sheet, number in zip(book.pages, _printed(page, numbered=True).pages, strict=False):
+            sheet.merge_page(number, over=False)
+            sheet.compress_content_streams()
+        front = _front(page, title, entries, starts)
+
+    book.merge(0, front)
+    shift, chapter = len(front.pages), None
+    for name, address, inner in entries:
+        if address:
+            mark = book.add_outline_item(
+                title=name, page_number=shift + starts[address], parent=chapter if inner else None
+            )
+            chapter = chapter if inner else mark
+    _link_inwards(book, {unquote(address): shift + start for address, start in starts.items()})
+    book.set_page_label(0, shift - 1, style="/r")  # type: ignore[arg-type]
+    book.set_page_label(shift, len(book.pages) - 1, style="/D", start=1)  # type: ignore[arg-type]
+    book.add_metadata({"/Title": title})
+    book.write(content := io.BytesIO())
+    replace(file, content.getvalue())
+    return len(book.pages)

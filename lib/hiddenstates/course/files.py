@@ -1,0 +1,28 @@
+"""Two ways to write a file, neither of which can leave half of one behind."""
+
+import os
+from pathlib import Path
+
+
+def write_new(path: Path, content: bytes) -> bool:
+    """Write a file unless there is one, and say whether we did."""
+    if os.path.lexists(path):
+        return False
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb") as file:
+        try:
+            file.write(content)
+            file.flush()
+        except BaseException:  # a later run would take the stump for the user's own
+            file.close()
+            path.unlink()
+            raise
+    return True
+
+
+def replace(path: Path, content: bytes) -> None:
+    """Put new content in a file's place, all at once."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.partial")
+    draft.write_bytes(content)
+    draft.replace(path)

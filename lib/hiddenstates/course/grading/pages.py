@@ -1,0 +1,36 @@
+"""Feedback pages, which show no hidden test and run nothing that a student wrote."""
+
+from typing import Any
+
+from jinja2 import pass_context
+from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from nbconvert.preprocessors import CSSHTMLHeaderPreprocessor as Styles
+from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell
+from nbgrader.preprocessors import ClearHiddenTests
+
+__all__ = ["ForStudent", "Styles", "markdown_as_text"]
+
+INERT = ("image/png", "image/jpeg", "text/plain")
+
+
+class ForStudent(ClearHiddenTests):  # type: ignore[misc]
+    """Take the hidden tests out again, and keep only the outputs that are text or pictures."""
+
+    def preprocess_cell(self, cell: NotebookNode, resources: Any, index: int) -> Any:
+        """Clean one cell."""
+        if cell.cell_type == "raw":
+            return new_markdown_cell(cell.source), resources
+        for output in cell.get("outputs", []):
+            if "data" in output:
+                output.data = {kind: output.data[kind] for kind in INERT if kind in output.data}
+        if cell.cell_type == "code" and cell.metadata.get("nbgrader", {}).get("locked"):
+            return super().preprocess_cell(cell, resources, index)
+        return cell, resources
+
+
+@pass_context
+def markdown_as_text(context: Any, source: str) -> str:
+    """Set Markdown and maths, but show any HTML in it as it was typed."""
+    pictures = context.get("cell", {}).get("attachments", {})
+    return str(MarkdownWithMath(IPythonRenderer(escape=True, attachments=pictures)).render(source))
