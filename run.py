@@ -75,7 +75,7 @@ def test_steps(options: argparse.Namespace, default_settings: bool) -> list[list
         ["pytest", *SHARED, compare, "--nbval-current-env", "book", "exercises"],
     ]
     if options.browser:
-        steps += [BUILD, ["pytest", "-n", "2", "-m", "browser", "tests/browser"]]
+        steps += [BUILD, ["pytest", "-n", "2", "-m", "browser", "tests"]]
     return steps
 
 

@@ -54,3 +54,13 @@ def python(folder, *arguments, **variables):
         encoding="utf-8",
         timeout=900,
     )
+
+
+def hiddenstates(folder, *arguments, **variables):
+    """Run the command in `folder`, as a user would, with no setting left over from the tests."""
+    return python(folder, "-m", "hiddenstates", *arguments, HIDDENSTATES_DISPLAY="", **variables)
+
+
+def contents(folder):
+    """Read every file below a folder."""
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}

@@ -74,13 +74,15 @@ def _run(options: argparse.Namespace) -> int:
         compile_everything()
         print("Every method is compiled, for this user on this computer.")
         return 0
-    from hiddenstates.course.commands import building, chapters, folder
+    from hiddenstates.course.commands import chapters, folder
 
     if options.command == "init":
         folder.init(options.folder)
         return 0
     root = folder.find(options.course)
     if options.command == "build":
+        from hiddenstates.course.commands import building
+
         return building.build(root, solutions=not options.no_solutions, pdf=options.pdf)
     if options.command == "lab":
         folder.lab(root, options.rest)

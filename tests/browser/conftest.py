@@ -1,15 +1,13 @@
 """Chromium, with every request outside this machine refused and recorded."""
 
 import functools
-import os
-import shutil
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import sync_playwright
 
+from hiddenstates.course.commands.paper import chromium
 from project import ROOT
 
 
@@ -33,19 +31,8 @@ def site():
 
 @pytest.fixture(scope="session")
 def browser():
-    names = [
-        os.environ.get("HIDDENSTATES_CHROMIUM"),
-        "chromium",
-        "google-chrome",
-        "chromium-browser",
-    ]
-    found = next(filter(None, map(shutil.which, filter(None, names))), None)
-    with sync_playwright() as playwright:
-        # With no browser on the path, Playwright looks for its own and says how to install it.
-        yield playwright.chromium.launch(
-            executable_path=found,
-            args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
-        )
+    with chromium() as started:
+        yield started
 
 
 @pytest.fixture

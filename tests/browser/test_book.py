@@ -22,7 +22,9 @@ def address(path):
     return f"{path.parent.name}/{path.stem}.html"
 
 
-PAGES = [address(path) for path in [*CHAPTERS, *EXERCISES, *sorted((ROOT / "book").glob("*.md"))]]
+PAGES = [
+    address(path) for path in [*CHAPTERS, *EXERCISES, *sorted((ROOT / "book").glob("[a-z]*.[mi]*"))]
+]
 EXTRAS = ["index.html", "search.html", "genindex.html"]
 each_page = pytest.mark.parametrize("name", PAGES)
 

@@ -56,7 +56,7 @@ def test_handing_out_never_overwrites(tmp_path):
 def test_an_untouched_notebook_runs_to_its_end(path, tmp_path):
     blank = exercises.for_students(read(path))
     NotebookClient(blank, resources={"metadata": {"path": str(tmp_path)}}).execute()
-    verdicts = [cell.outputs[0].text for cell in blank.cells if "= checks." in cell.source]
+    verdicts = [cell.outputs[0].text for cell in blank.cells if "feedback = check" in cell.source]
     assert verdicts
     assert all(verdict.startswith("Not answered yet") for verdict in verdicts)
 

@@ -27,7 +27,10 @@ def build(root: Path, *, solutions: bool, pdf: bool) -> int:
         pages,
         noconfig=True,
         path_config=root / "_config.yml",
-        confoverrides={"external_toc_path": (root / "_toc.yml").as_posix()},
+        confoverrides={
+            "external_toc_path": (root / "_toc.yml").as_posix(),
+            "latex_individualpages": False,
+        },
         warningiserror=True,
         keep_going=True,
     )

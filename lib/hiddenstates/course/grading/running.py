@@ -25,6 +25,9 @@ _MOST_OUTPUTS, _MOST_TEXT = 200, 100_000  # for each cell, since a loop may prin
 
 
 class _Client(NotebookClient):
+    def handle_comm_msg(self, outs: Any, msg: Any, cell_index: int) -> None:
+        """Ignore widgets, so that what they print is kept as plain output."""
+
     def output(self, outs: Any, msg: Any, display_id: Any, cell_index: int) -> Any:
         content = msg["content"]
         if msg["msg_type"] == "stream":
@@ -37,6 +40,15 @@ class _Client(NotebookClient):
 
 def _error(name: str, words: str) -> Any:
     return new_output("error", ename=name, evalue=words, traceback=[f"{name}: {words}"])
+
+
+def _heed_reply(cell: NotebookNode, cell_index: int, execute_reply: Any) -> None:
+    """Notice what a cell's outputs may not show: a call of exit(), or a silenced error."""
+    reply = execute_reply["content"]
+    if any(item.get("source") == "ask_exit" for item in reply.get("payload", [])):
+        raise DeadKernelError("exit")
+    if reply["status"] != "ok" and all(out.output_type != "error" for out in cell.outputs):
+        cell.outputs.append(_error(reply.get("ename", "Error"), reply.get("evalue", "")))
 
 
 def _signalled(source: str) -> str:
@@ -90,11 +102,13 @@ class RunSubmission(NbGraderPreprocessor):  # type: ignore[misc]
         client = _Client(
             notebook,
             timeout=self.timeout,
+            iopub_timeout=30,
+            raise_on_iopub_timeout=True,  # or a failed test might lose its error
+            on_cell_executed=_heed_reply,
             allow_errors=True,
             shutdown_kernel="immediate",
             store_widget_state=False,
             record_timing=False,
-            coalesce_streams=True,
             resources=resources,
             extra_arguments=[notebooks.QUIET],
         )
@@ -109,5 +123,5 @@ class RunSubmission(NbGraderPreprocessor):  # type: ignore[misc]
                 except CellTimeoutError:
                     return index, f"this cell ran for more than {self.timeout} seconds."
                 except DeadKernelError:
-                    return index, "Python stopped in this cell, perhaps for lack of memory."
+                    return index, "Python quit or crashed in this cell."
         return notebook

@@ -6,6 +6,7 @@ import logging
 import re
 import shutil
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -79,7 +80,8 @@ class Assignment:
         handler = logging.FileHandler(self.folder / "nbgrader.log", encoding="utf-8")
         log.addHandler(handler)
         try:
-            converter(CourseDirectory(config=config), config=config, force=True).start()
+            with warnings.catch_warnings(action="ignore"):  # SQLAlchemy's, about nbgrader's code
+                converter(CourseDirectory(config=config), config=config, force=True).start()
         except converters.NbGraderException:
             return False
         finally:
