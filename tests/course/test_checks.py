@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
@@ -21,11 +22,17 @@ SLIPS = {
     "trailing_limit": [
         ("y[t - window:t]", "y[t - window + 1:t + 1]", "already seen"),
         ("-np.quantile", "np.quantile", "positive"),
+        (
+            "-np.quantile(y[t - window:t], chance)",
+            "abs(np.quantile(y[t - window:t], chance))",
+            "gains",
+        ),
     ],
     "count_residuals": [
-        ("y - 1", "y", "top of"),
-        ("below + v * (upto - below)", "upto + v * (upto - below)", "starts at"),
-        ("stats.norm.ppf(below + v * (upto - below))", "below + v * (upto - below)", "normal"),
+        ("    step = ", "    v, step = 1, ", "top of"),
+        ("    step = ", "    v, step = 1 - v, ", "bottom"),
+        ("    step = ", "    y = y + 1\n    step = ", "y + 1"),
+        ("np.where(u < 0.5, stats.norm.ppf(u), stats.norm.isf(rest))", "u", "normal"),
     ],
     "relative_loglik": [
         (" - np.log(len(old))", "", "number of paths"),
@@ -471,6 +478,7 @@ def cell_defining(name, cells):
 def verdict(name, source, function=None):
     namespace = {
         "np": np,
+        "pd": pd,
         "hs": hs,
         "math": math,
         "optimize": optimize,
