@@ -78,6 +78,8 @@ def graded(course):
 
     partly.cells.insert(1, nbformat.v4.new_code_cell("exit()"))
 
+    partly.cells.append(nbformat.v4.new_markdown_cell("An answer in the wrong place."))
+
     inbox = course.parent / "inbox"
     (inbox / "endless, é").mkdir(parents=True)
     nbformat.write(correct, inbox / "correct.ipynb")
@@ -89,6 +91,7 @@ def graded(course):
     before = contents(inbox)
     said = hiddenstates(course, "collect", 2, inbox).stdout
     assert "Collected 4 of 6" in said
+    assert said.count("added text") == said.count("'=1+1' added text") == 1
     assert "'broken'" in said
     assert "'other chapter'" in said
 
@@ -127,6 +130,11 @@ def test_feedback_explains_but_shows_no_hidden_test_and_runs_nothing(graded):
     assert not page.select("script, [onerror]")
     assert "Mine. (n: 1)" in page.text
     assert "Stopped" not in page.text
+    summary = [
+        [cell.text for cell in row.select("td")] for row in page.select_one("tbody").select("tr")
+    ]
+    assert summary[0] == ["2.1", "0 of 2", "not yet marked in full"]
+    assert len(summary) == 6
 
 
 def test_marks_by_hand_and_late_work_join_the_table(graded):
@@ -143,6 +151,8 @@ def test_marks_by_hand_and_late_work_join_the_table(graded):
     assert hiddenstates(graded, "grade", 2).stdout.count("Running") == 1
     assert [float(rows(graded)[name]["total"]) for name in ("correct", "blank")] == [9.5, 8]
     assert {first, edited} <= set(contents(graded / "grading" / "replaced").values())
+    (inbox / "correct.ipynb").write_bytes(first)
+    assert "'correct' has marks by hand" in hiddenstates(graded, "collect", 2, inbox).stdout
 
 
 @pytest.mark.parametrize("name", ["=A1", "+1", "-1", "@x", "\tx", " =1", "007", "March 1", "True"])

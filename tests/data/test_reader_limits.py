@@ -21,7 +21,7 @@ def read(text, **options):
         ("d;x\n2024-01-02;1.234\n", "Line 2 .*decimal=", {"decimal": ","}, [1234]),
         ('d,x\n2024-01-02,"1,234"\n', "Line 2 .*decimal=", {"decimal": ","}, [1.234]),
         ("d;x\n2024-01-02;1,5\n2024-01-03;2.5\n", "Line 3 .*decimal=", {"skip": [3]}, [1.5]),
-        ("1,5\n2,25\n", "Line 2 .*decimal=','", {"decimal": ","}, [1.5, 2.25]),
+        ("1,5\n2,25\n", "Line 1 .*decimal=','", {"decimal": ","}, [1.5, 2.25]),
         ("1,5\n2,25\n", "dates=False", {"dates": False, "column": 1}, [5, 25]),
         ("x\n1\n\n2\n", "Line 3 .*missing=", {"missing": [""]}, [1, np.nan, 2]),
         ("x\n1\n\n2\n", r"skip=\[3\]", {"skip": [3]}, [1, 2]),
@@ -34,6 +34,24 @@ def read(text, **options):
         ("d,x\n24-01-02,1\n24-01-03,2\n", "year first", {"date_format": "%y-%m-%d"}, [1, 2]),
         ("d,x\n2024-01-02 09:00Z,1\n2024-01-02 10:00,2\n", "Line 3 .*zone", {"skip": [3]}, [1]),
         ("d,x\n2024-01-02 25:00,1\n2024-01-03,2\n", "Line 2 .*time of day", {"skip": [2]}, [2]),
+        ("a,A,b,B\n2024-01-02,1,2024-01-03,2\n", "dates=0", {"dates": 2, "column": "B"}, [2]),
+        ("d,x\n23/01/13,1\n23/01/16,2\n", "year first", {"date_format": "%y/%m/%d"}, [1, 2]),
+        ("d,x\n23.01.13,1\n23.01.16,2\n", "year first", {"date_format": "%y.%m.%d"}, [1, 2]),
+        ("d,x\n28/02/24,1\n29/02/24,2\n30/02/24,3\n", "Line 4 .*no date", {"skip": 4}, [1, 2]),
+        ("d,x\nJan-02,1\nJan-03,2\n", "a day and not a year", {"date_format": "%b-%y"}, [1, 2]),
+        ("d,x\n2008-09,1\n2009-10,2\n", "financial year", {"date_format": "%Y-%m"}, [1, 2]),
+        ("2023-3,1\n2023-4,2\n2024-1,3\n", "a quarter", {"date_format": "%Y-%m"}, [1, 2, 3]),
+        ("d,x\n2024-01-02,5%\n2024-01-03,0.05\n", "Line 3 .*units", {"skip": [3]}, [5]),
+        ("d,x\n2021,1\n2022,2\n2023 (p),1.8 p\n", r"skip=\[4\]", {"skip": 4, "dates": 0}, [1, 2]),
+        ("d,x\n2024-01,1\n2024-02,2\n2024-03*,1.7*\n", r"skip=\[4\]", {"skip": 4}, [1, 2]),
+        ("d,x\n2024-01,1\n2024-02,2\n2024-03;3\n", r"skip=\[4\]", {"skip": 4}, [1, 2]),
+        ('d,x\n"2023-12,9"\n2024-01,1\n2024-02,2\n', r"skip=\[2\]", {"skip": 2}, [1, 2]),
+        (
+            "d,x\n2024-12-03,1\n13/03/2024,2\n31/03/2024,3\n2024-01-04,4\n",
+            "Line 2 .*spreadsheet swaps",
+            {"skip": [2, 5]},
+            [2, 3],
+        ),
         ("Day Adj Close Vol\n2024-01-02 1 2\n", "Line 1 ", {"skip": [1], "column": 1}, [1]),
         (
             "Year,Month,x\n2024,1,5\n2024,2,6\n",
@@ -58,6 +76,31 @@ def test_each_doubt_has_an_argument_that_settles_it(text, words, remedy, values)
 def test_an_open_quotation_mark_swallows_no_rows():
     with pytest.raises(ValueError, match=r"Line 2 .*quotation"):
         read('d,x,note\n2024-01-02,1,"oh\n2024-01-03,2,\n2024-01-04,3,\n')
+
+
+def test_two_series_side_by_side_keep_their_own_dates():
+    with pytest.raises(ValueError, match="dates=2"):
+        read("a,A,b,B\n2024-01-02,1,2024-01-02,2\n2024-01-03,1,2024-01-04,2\n", column="B")
+    agreeing = read("DATE,TIME PERIOD,x\n2024-01-31,2024Jan,1\n2024-02-29,2024Feb,2\n")
+    assert agreeing.index.day.tolist() == [31, 29]
+
+
+def test_a_column_of_quarters_is_not_one_of_months():
+    found = read("Year,Quarter,x\n2023,4,1\n2024,1,2\n2024,2,3\n", dates=["Year", "Quarter"])
+    assert found.index.month.tolist() == [10, 1, 4]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("options", [{}, {"date_format": "%b-%y"}])
+def test_the_order_of_a_long_file_gives_the_centuries(step, options):
+    months = pd.date_range("1871-01", "2024-06", freq="MS")
+    lines = [f"{month:%b-%y},{i}" for i, month in enumerate(months)]
+    assert read("\n".join(lines[::step]), **options).index.tolist() == months.tolist()
+
+
+@pytest.mark.parametrize("title", ["March 12, 2024", "2024 Q1 report", "Table 3, 2000 to 2024"])
+def test_a_title_with_a_date_in_it_is_a_title(title):
+    assert read(f'"{title}"\nd,x\n2024-01,1\n2024-02,2\n').tolist() == [1, 2]
 
 
 def test_values_that_look_like_years_are_values():

@@ -116,7 +116,8 @@ def test_each_publisher(source, tmp_path, capsys):
 def test_the_ons_stacks_three_frequencies(frequency, dates, values):
     with pytest.raises(ValueError, match=r"Line 9 .* frequency= as one of 'year', 'quarter', 'mon"):
         hs.read_series(io.StringIO(ONS))
-    same(hs.read_series(io.StringIO(ONS), frequency=frequency), dates, values)
+    same(series := hs.read_series(io.StringIO(ONS), frequency=frequency), dates, values)
+    assert series.name == "A made-up index"
 
 
 def test_the_ecbs_archive_needs_no_unpacking(tmp_path):

@@ -1,18 +1,17 @@
-"""Dates as people spell them. We rewrite each spelling in ISO form, and pandas reads that.
+"""A column of dates. `spellings` rewrites each in ISO form, and pandas reads that.
 
 One order of day and month must serve a whole column. pandas' own guessing would choose an order
 for each cell, or from the first alone.
 """
 
-import datetime
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hiddenstates.data.numbers import tidy
+from hiddenstates.data import spellings
+from hiddenstates.data.spellings import DAY_FIRST, MONTH_FIRST, YEAR_FIRST, Spelling
 
 FREQUENCIES = ("year", "quarter", "month", "day")
 SERIALS = {
@@ -20,121 +19,10 @@ SERIALS = {
     "unix": (1, "1970-01-01"),
     "unix-ms": (0.001, "1970-01-01"),
 }
-
-# English, German, French and Spanish. Any start of a name will do, if it means only one month.
-_MONTHS = (
-    "january januar janvier enero",
-    "february februar février febrero",
-    "march märz mrz mars marzo",
-    "april avril abril",
-    "may mai mayo",
-    "june juni juin junio",
-    "july juli juillet julio",
-    "august août agosto",
-    "september septembre septiembre",
-    "october oktober octobre octubre",
-    "november novembre noviembre",
-    "december dezember décembre diciembre",
+_SWAPPED = (
+    "which is spelt unlike other dates, and they are out of order, as when a spreadsheet swaps "
+    "the days and months that it can; go back to the file as it was downloaded"
 )
-_MONTH = {
-    name[:length]: str(month)
-    for month, names in enumerate(_MONTHS, 1)
-    for name in names.split()
-    for length in range(3, len(name) + 1)
-    if name[:length] != "jui"
-}
-_CLOCK = re.compile(
-    r"(?:[ t]|, )(\d\d?):(\d\d)(:\d\d(?:[.,]\d{1,6}0*)?)?(?: ?([ap])\.?m\.?)?"
-    r" ?(z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?$"
-)
-_FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?<=\d)(?:st|nd|rd|th)\b")
-_YEAR = r"(?P<y>[12]\d\d\d)"
-_EITHER = r"(?P<y>[12]\d\d\d|\d\d)"
-_NAME = r"(?P<name>[^\W\d]{3,})"
-_GAP = r"[-/., ]*"
-# The first that matches gives the frequency and the parts. a, b and c are in an unknown order.
-_SPELLINGS = [
-    (frequency, re.compile(pattern))
-    for frequency, pattern in [
-        ("day", rf"{_YEAR}[-/. 年]+(?P<m>\d\d?)[-/. 月]+(?P<d>\d\d?)[.日]?"),
-        ("day", r"(?P<a>\d\d?)(?P<mark>[-/.]) ?(?P<b>\d\d?)(?P=mark) ?(?P<c>[12]\d\d\d|\d\d)"),
-        ("day", rf"(?P<d>\d\d?){_GAP}(?:de |of )?{_NAME}{_GAP}(?:de )?{_EITHER}"),
-        ("day", rf"{_NAME}{_GAP}(?P<d>\d\d?)[-/., ]+{_EITHER}"),
-        ("day", rf"{_YEAR}{_GAP}{_NAME}{_GAP}(?P<d>\d\d?)"),
-        ("quarter", rf"{_YEAR}[-/:. ]*q(?P<q>[1-4])"),
-        ("quarter", rf"q(?P<q>[1-4])[-/:. ]*{_EITHER}"),
-        ("quarter", rf"(?P<q>[1-4])q[-/ ]*{_EITHER}"),
-        ("month", rf"{_YEAR}(?:[-/ 年]|[- ]?m)(?P<m>\d\d?)月?"),
-        ("month", rf"(?P<m>\d\d?)[-/]{_YEAR}"),
-        ("month", rf"{_NAME}{_GAP}{_EITHER}"),
-        ("month", rf"{_YEAR}{_GAP}{_NAME}"),
-        ("day", r"(?P<y>(?:1[5-9]|2[01])\d\d)(?P<m>0[1-9]|1[0-2])(?P<d>[0-3]\d)"),
-        ("month", r"(?P<y>(?:1[5-9]|2[01])\d\d)(?P<m>0[1-9]|1[0-2])"),
-        ("year", rf"{_YEAR}(?:\.0)?"),
-    ]
-]
-_ISO = re.compile(r"\d{4}-\d\d-\d\d")
-DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day first", "month first", "year first"
-
-
-class Spelling(NamedTuple):
-    """A day, or the first day of a period, in ISO form under each order that it might have."""
-
-    frequency: str
-    readings: dict[str, str]  # the key is "" if the order is not in question
-
-
-def _iso(year: str, month: str, day: str) -> str:
-    if len(year) == 2:  # the latest such year that is not beyond the next
-        latest = datetime.date.today().year + 1
-        year = str(latest - (latest - int(year)) % 100)
-    return f"{year}-{int(month):02}-{int(day):02}"
-
-
-def spelling(text: str) -> Spelling | None:
-    """Recognise a date that has no time of day."""
-    if _ISO.fullmatch(text):
-        return Spelling("day", {"": text})
-    text = _FILLER.sub("", tidy(text))
-    for frequency, pattern in _SPELLINGS:
-        if not (match := pattern.fullmatch(text)):
-            continue
-        part = match.groupdict()
-        if "a" in part:
-            a, b, c = part["a"], part["b"], part["c"]
-            readings = {DAY_FIRST: _iso(c, b, a), MONTH_FIRST: _iso(c, a, b)}
-            if len(a) == len(c) == 2 and part["mark"] == "-":
-                readings[YEAR_FIRST] = _iso(a, b, c)
-            return Spelling(frequency, readings)
-        month = str(3 * int(part["q"]) - 2) if "q" in part else part.get("m", "1")
-        if "name" in part and not (month := _MONTH.get(part["name"], "")):
-            return None
-        return Spelling(frequency, {"": _iso(part["y"], month, part.get("d", "1"))})
-    return None
-
-
-def _split(cell: str) -> tuple[str, str]:
-    """Part a date from its time of day."""
-    if ":" in cell:
-        cell = cell.lower() if cell.isascii() else tidy(cell)
-        if match := _CLOCK.search(cell, max(cell.find(":") - 4, 0)):
-            return cell[: match.start()], match[0]
-    return cell, ""
-
-
-def _clock(text: str) -> tuple[float, float]:
-    """Return the seconds after midnight and the zone's offset, with NaN for a fault or no zone."""
-    if not (match := _CLOCK.match(text)):
-        return 0, np.nan
-    hour, minute = int(match[1]), int(match[2])
-    second, half, zone = float((match[3] or ":0")[1:].replace(",", ".")), match[4], match[5]
-    if hour > (12 if half else 23) or minute > 59 or second >= 60:
-        return np.nan, np.nan
-    seconds = 3600 * (hour % 12 + 12 * (half == "p") if half else hour) + 60 * minute + second
-    if not zone:
-        return seconds, np.nan
-    digits = re.sub(r"\D", "", zone).ljust(4, "0")
-    return seconds, (-60 if "-" in zone else 60) * (60 * int(digits[:2]) + int(digits[2:]))
 
 
 def _by_format(cells: Sequence[str], date_format: str) -> pd.DatetimeIndex:
@@ -150,18 +38,43 @@ def _by_format(cells: Sequence[str], date_format: str) -> pd.DatetimeIndex:
         raise ValueError(f"date_format cannot be used ({error}); give one like '%d%m%Y'.") from None
 
 
+def _ordered(index: pd.DatetimeIndex) -> bool:
+    return index.is_monotonic_increasing or index.is_monotonic_decreasing
+
+
+def _closer(one: pd.DatetimeIndex, other: pd.DatetimeIndex) -> bool:
+    """Say whether one reading takes shorter steps than another, on the rows that both can read."""
+    both = np.logical_and(one.notna(), other.notna())
+    lengths = [np.abs(np.diff(i[both].to_numpy()).astype(float)).sum() for i in (one, other)]
+    return bool(lengths[0] < lengths[1])
+
+
+def _in_centuries(index: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, list[str]]:
+    """Move years of two digits back by whole centuries, if that puts the dates in order."""
+    if _ordered(index):
+        return index, []
+    years = np.unwrap(index.year.to_numpy(), period=100)
+    back = index.year.to_numpy() - years
+    back -= back[years.argmax()]
+    moved = index
+    for count in np.unique(back) if 0 < back.max() < 1000 else ():
+        moved = moved.where(back != count, index - pd.DateOffset(years=int(count)))
+    return (moved, ["centuries from the order"]) if _ordered(moved) else (index, [])
+
+
 class Column:
     """Cells that may be dates. `kinds` has the frequency of each, or "" for one that is no date."""
 
     def __init__(self, cells: Sequence[str], date_format: str | None) -> None:
         self.cells, self.given = cells, _by_format(cells, date_format) if date_format else None
+        self.date_format = date_format
         if self.given is not None:
             self.kinds = np.where(self.given.isna(), "", "day")
             return
-        parts = np.array(list(map(_split, cells)), dtype=object).reshape(-1, 2)
+        parts = np.array(list(map(spellings.split, cells)), dtype=object).reshape(-1, 2)
         self.days, days = pd.factorize(parts[:, 0])  # so that each spelling is read only once
         self.times, self.clocks = pd.factorize(parts[:, 1])
-        self.spellings = [spelling(day) or Spelling("", {}) for day in days]
+        self.spellings = [spellings.spelling(day) or Spelling("", {}) for day in days]
         self.kinds = np.array([item.frequency for item in self.spellings], dtype=str)[self.days]
 
     def read(
@@ -169,11 +82,12 @@ class Column:
     ) -> tuple[pd.DatetimeIndex, list[str]]:
         """Return the dates of some rows, and remarks on how they were read."""
         if self.given is not None:
-            return self.given[rows].as_unit("us"), []
-        index, order = self._days(rows, lines, dayfirst)
-        seconds, offsets = np.array([_clock(text) for text in self.clocks]).T[:, self.times[rows]]
+            index = self.given[rows].as_unit("us")
+            return _in_centuries(index) if "%y" in str(self.date_format) else (index, [])
+        index, remarks = self._days(rows, lines, dayfirst)
+        seconds, offsets = np.array([*map(spellings.clock, self.clocks)]).T[:, self.times[rows]]
         self._refuse(np.isnan(seconds), rows, lines, "which has no such time of day; correct it")
-        remarks, zoned = [order] if order else [], ~np.isnan(offsets)
+        zoned = ~np.isnan(offsets)
         if zoned.any() and not seconds.any():  # local midnight names a day, wherever it was
             return index, [*remarks, "time zones left off"]
         remedy = "but only some times have a zone; give one to all of them, or to none"
@@ -183,30 +97,59 @@ class Column:
 
     def _days(
         self, rows: np.ndarray, lines: np.ndarray, dayfirst: bool | None
-    ) -> tuple[pd.DatetimeIndex, str]:
+    ) -> tuple[pd.DatetimeIndex, list[str]]:
         def under(order: str) -> pd.DatetimeIndex:
             texts = [item.readings.get(order, item.readings.get("")) for item in self.spellings]
             found = pd.to_datetime(pd.Index(texts), format="%Y-%m-%d", errors="coerce")
             return pd.DatetimeIndex(found.as_unit("us")[self.days[rows]])
 
-        used = (self.spellings[day].readings for day in np.unique(self.days[rows]))
-        orders = sorted({order for readings in used for order in readings} - {""}) or [""]
+        used = [self.spellings[day] for day in np.unique(self.days[rows])]
+        orders = sorted({order for item in used for order in item.readings} - {""}) or [""]
         if orders != [""] and dayfirst is not None:
             orders = [DAY_FIRST if dayfirst else MONTH_FIRST]
         tried = {order: under(order) for order in orders}
-        sound = [order for order in orders if not tried[order].hasnans]
-        if not sound:
-            order = min(orders, key=lambda order: np.sum(tried[order].isna()))
-            remedy = f"which is no date{order and ' with the '}{order}; correct it"
-            self._refuse(np.asarray(tried[order].isna()), rows, lines, remedy)
-        # Points between the numbers are a habit of countries that put the day first.
-        if sound[0] != DAY_FIRST or self.cells[rows[0]].count(".") < 2:
-            for other in sound[1:]:
-                remedy = (
-                    f"which may have the {sound[0]} or the {other}; give dayfirst=True or False"
-                )
-                self._refuse(tried[sound[0]] != tried[other], rows, lines, remedy)
-        return tried[sound[0]], sound[0]
+        faults = {order: np.asarray(index.isna()) for order, index in tried.items()}
+        best = min(set(orders) - {YEAR_FIRST}, key=lambda order: (faults[order].sum(), order))
+        # Nearly any 13/03/24 could be in 2013. That counts if it sets the dates as close together.
+        if YEAR_FIRST in orders and _closer(tried[best], tried[YEAR_FIRST]):
+            orders.remove(YEAR_FIRST)
+        if not (sound := [order for order in orders if not faults[order].any()]):
+            remedy = f"which is no date{best and ' with the '}{best}; correct it"
+            self._refuse(faults[best], rows, lines, remedy)
+        order, dotted = sound[0], self.cells[rows[0]].count(".") > 1
+        for other in sound[1:]:
+            # Points between the numbers are a habit of countries that put the day first.
+            if other != MONTH_FIRST or not dotted:
+                remedy = f"which may have the {order} or the {other}; give dayfirst=True or False"
+                self._refuse(tried[order] != tried[other], rows, lines, remedy)
+        index, short = tried[order], all(item.short for item in used)
+        if order and not _ordered(index):
+            plain = np.array(["" in item.readings for item in self.spellings])[self.days[rows]]
+            if (index.day[plain] <= 12).all():
+                self._refuse(plain, rows, lines, _SWAPPED)
+        if used[0].frequency == "month":
+            self._refuse_false_months(index, short, rows, lines)
+        index, remarks = _in_centuries(index) if short else (index, [])
+        return index, [order, *remarks] if order else remarks
+
+    def _refuse_false_months(
+        self, index: pd.DatetimeIndex, short: bool, rows: np.ndarray, lines: np.ndarray
+    ) -> None:
+        """Refuse days, quarters and financial years that are spelt as months would be."""
+        year, month = index.year.to_numpy(), index.month.to_numpy()
+        if year.min() == year.max():
+            return
+        leaps = (np.diff(year) != 0) & (np.diff(month) == 0)
+        named = bool(re.search("[a-z]", self.cells[rows[0]].lower()))
+        if short and leaps.mean() >= 0.5 and (year % 100 <= 31).all():
+            doubt = "which may be a day and not a year; write the years in full"
+        elif not named and ((year + 1) % 100 == month).all():
+            doubt = "which may be a financial year and not a month; keep only its first year"
+        elif not named and {1, 4} < set(month) <= {1, 2, 3, 4}:
+            doubt = "which may be a quarter and not a month; write quarters as in 2024Q1"
+        else:
+            return
+        self._refuse(np.ones(1, bool), rows, lines, doubt)
 
     def _refuse(self, faulty: np.ndarray, rows: np.ndarray, lines: np.ndarray, why: str) -> None:
         if faulty.any():

@@ -10,18 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hiddenstates.data import dates, numbers
+from hiddenstates.data import dates, numbers, strays
 from hiddenstates.data.numbers import is_number, tidy
 from hiddenstates.data.opening import Row
-from hiddenstates.data.table import SAMPLE, SPACES, Table
+from hiddenstates.data.spellings import spelling
+from hiddenstates.data.table import SAMPLE, Table, cell_of
 
 Choice = str | int
 _DATE_WORD = re.compile(
     r"(?:^|[\W_])(?:date|datetime|timestamp|time|period|year|quarter|month|day|datum|jahr|fecha)"
     r"(?:$|[\W_])"
 )
-_WORDS = re.compile(r"(?:# ?)?[^\W\d]\D*")
-_TOTAL = re.compile(r"(?:grand )?(?:total|sum|average|mean|count|highest|lowest|gesamt)\D*")
+_ABOUT = re.compile("release|format|update|zone")  # "Release date" labels a note, not a column
+_QUARTER = re.compile("q|qtr|quarter|quartal|trimestre")
 
 
 class Layout(NamedTuple):
@@ -32,14 +33,6 @@ class Layout(NamedTuple):
     position: int
     name: str
     others: list[int]  # the other columns of numbers
-
-
-def _cell(row: Row, position: int) -> str:
-    return row[position] if position < len(row) else ""
-
-
-def _width(row: Row) -> int:
-    return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
 
 
 def _find(argument: str, choice: Choice, above: Sequence[Row], width: int) -> list[int]:
@@ -55,7 +48,31 @@ def _find(argument: str, choice: Choice, above: Sequence[Row], width: int) -> li
     return []
 
 
-def date_columns(table: Table, chosen: Sequence[Choice] | None, form: str | None) -> list[int]:
+def _same_date(one: str, other: str) -> bool:
+    """Say whether two cells name one day, or a day and its month. Two notes agree too."""
+    a, b = spelling(one), spelling(other)
+    if not a or not b:
+        return a is b and ":" not in one + other
+    length = 7 if (a.frequency, b.frequency) == ("day", "month") else 10
+    return [day[:length] for day in a.readings.values()] == [
+        day[:length] for day in b.readings.values()
+    ]
+
+
+def _joined(table: Table, used: Sequence[int]) -> list[str]:
+    """Put together the parts of each date. Under "Quarter", 2 is not February."""
+    parts = [table.cells(position) for position in used]
+    if len(parts) == 1:
+        return parts[0]
+    for part in parts:
+        if any(_QUARTER.fullmatch(tidy(cell)) for cell in part[:SAMPLE]):
+            part[:] = [f"Q{cell}" if cell.isdigit() else cell for cell in part]
+    return [*map(" ".join, zip(*parts, strict=True))]
+
+
+def _date_columns(
+    table: Table, chosen: Sequence[Choice] | None, form: str | None, column: Choice | None
+) -> list[int]:
     """Return the columns that together give the date, if any do."""
     head = Table(table.rows[:SAMPLE], table.lines[:SAMPLE])
     width = max(map(len, head.rows))
@@ -83,12 +100,15 @@ def date_columns(table: Table, chosen: Sequence[Choice] | None, form: str | None
         if not digits or named or form or (in_order and whole and not numeric[:position].any()):
             ranks[position], firsts[position] = (not digits, named), head.lines[rows[0]]
     best = [position for position in ranks if ranks[position] == max(ranks.values())]
-    if len(best) > 1:
-        raise ValueError(
-            f"Line {firsts[best[1]]} has dates in the columns at positions {best}; choose one, as "
-            f"in dates={best[0]}."
-        )
-    return best
+    for other in best[1:]:  # two series side by side may have the same dates only at first
+        if form or not all(map(_same_date, table.cells(best[0]), table.cells(other))):
+            place = _find("column", column, head.rows, width) if column is not None else []
+            nearest = max((left for left in best if place and left < place[0]), default=best[0])
+            raise ValueError(
+                f"Line {firsts[other]} has dates in the columns at positions {best}; choose the "
+                f"one that goes with your values, as in dates={nearest}."
+            )
+    return best[:1]
 
 
 def _dated_body(table: Table, stamps: dates.Column, used: Sequence[int]) -> np.ndarray:
@@ -114,13 +134,14 @@ def _undated_body(table: Table, insist: bool) -> np.ndarray:
             f"No line has a number, and the last is {table.rows[-1][0][:60]!r}; check that this is "
             "the right file, or give its separator=."
         )
-    last = table.rows[-1]
-    if not insist and max(sum(map(bool, row)) for row in table.rows[:SAMPLE]) > 1:
+    wide = [i for i, row in enumerate(table.rows[:SAMPLE]) if sum(map(bool, row)) > 1]
+    if wide and not insist:
+        i = next((i for i in wide if i >= start), wide[0])
         raise ValueError(
-            f"Line {table.lines[-1]} has several cells, {[cell[:30] for cell in last[:6]]}, but no "
-            "column holds dates that we know. Give dates= and a date_format, such as '%d%m%Y', "
-            "'excel' or 'unix'; or dates=False if there are none; or decimal=',' if this is one "
-            "number."
+            f"Line {table.lines[i]} has several cells, {[cell[:30] for cell in table.rows[i][:6]]}"
+            ", but no column holds dates that we know. Give dates= and a date_format, such as "
+            "'%d%m%Y', 'excel' or 'unix'; or dates=False if there are none; or decimal=',' if this "
+            "is one number."
         )
     return np.arange(start, len(table.rows))
 
@@ -128,9 +149,10 @@ def _undated_body(table: Table, insist: bool) -> np.ndarray:
 def _header(table: Table, start: int, used: Sequence[int], numeric: Sequence[int]) -> Row:
     """Choose the row that names the columns, among all those above the series."""
     above = range(start - 1, -1, -1)
-    full = [i for i in above if all(_cell(table.rows[i], column) for column in numeric)]
+    full = [i for i in above if all(cell_of(table.rows[i], column) for column in numeric)]
     for i in full:
-        if used and _DATE_WORD.search(tidy(_cell(table.rows[i], used[0]))):
+        label = tidy(cell_of(table.rows[i], used[0])) if used else ""
+        if _DATE_WORD.search(label) and not _ABOUT.search(label):
             return table.rows[i]
     # Otherwise the names come first, and units or tickers follow with no empty line between.
     block = [i for i in full if table.lines[full[0]] - table.lines[i] == full[0] - i]
@@ -146,10 +168,10 @@ def _choose(
         return found[0]
 
     def label(position: int) -> str:
-        name = _cell(header, position)
+        name = cell_of(header, position)
         if name and header.count(name) == 1:
             return repr(name)
-        known = "/".join(filter(None, (_cell(row, position)[:30] for row in above[-3:])))
+        known = "/".join(filter(None, (cell_of(row, position)[:30] for row in above[-3:])))
         return f"{position} ({known})" if known else str(position)
 
     choices = found or numeric
@@ -161,61 +183,15 @@ def _choose(
     raise ValueError(f"{fault}; give column= as one of {listed}.")
 
 
-def _refuse_strays(table: Table, stamps: dates.Column, body: np.ndarray, position: int) -> None:
-    """Refuse a line with no date that may be an observation all the same."""
-    outside = np.ones(len(table.rows), bool)
-    outside[body] = False
-    above = set(table.rows[: body[0]])
-    for i in np.flatnonzero(outside).tolist():
-        row, stamp = table.rows[i], stamps.cells[i]
-        if row[0].startswith("#") and not is_number(_cell(row, position)):
-            continue
-        if body[0] < i < body[-1]:
-            stray = row not in above  # a repeated header is harmless
-        elif is_number(_cell(row, position)):  # harmless in a total, or in "Multiplier:,1" above
-            stray = not (_WORDS if i < body[0] else _TOTAL).fullmatch(tidy(stamp))
-        else:
-            stray = bool(re.fullmatch(r"\d+([-/.])\d+\1\d*", stamp))
-        if stray:
-            raise ValueError(
-                f"Line {table.lines[i]} has {stamp[:60]!r} where its date should be; correct it, "
-                f"give a date_format, or leave it out with skip=[{table.lines[i]}]."
-            )
-
-
-def _refuse_shifted(table: Table, body: np.ndarray, position: int) -> None:
-    """Refuse a row whose cells may have slipped sideways, as an unquoted 1,234.5 makes them."""
-    above = table.rows[: body[0]]
-    if table.separator in SPACES:  # an empty cell leaves no trace, and a name may be two words
-        widths = [len(table.rows[i]) for i in body]
-        most = max(widths)
-        odd = [i for i, width in zip(body, widths, strict=True) if 1 < width < most]
-        odd += [body[0] - 1] * (most > 2 and bool(above) and len(above[-1]) != most)
-    elif table.separator and any(_cell(row, position) for row in above):
-        most = max(map(_width, above))
-        sound = min(_width(table.rows[i]) for i in body[:SAMPLE]) > most and table.separator != ","
-        odd = [] if sound else [i for i in body if any(table.rows[i][most:])]
-    else:
-        return
-    if odd:
-        raise ValueError(
-            f"Line {table.lines[odd[0]]} has {_width(table.rows[odd[0]])} cells where {most} were "
-            "expected, so we cannot tell which is which. Put quotes round any number that has a "
-            f"comma in it, give the separator=, or leave it out with skip=[{table.lines[odd[0]]}]."
-        )
-
-
 def find(
     table: Table, column: Choice | None, chosen: Sequence[Choice] | None, form: str | None
 ) -> Layout:
     """Locate the series. `chosen` has the user's columns of dates, and is empty for none."""
     if not table.rows:
         raise ValueError("The file is empty; check that the download finished.")
-    used, stamps = date_columns(table, chosen, form), None
+    used, stamps = _date_columns(table, chosen, form, column), None
     if used:
-        parts = [table.cells(position) for position in used]
-        joined = parts[0] if len(used) == 1 else [*map(" ".join, zip(*parts, strict=True))]
-        stamps = dates.Column(joined, form)
+        stamps = dates.Column(_joined(table, used), form)
         body = _dated_body(table, stamps, used)
     else:
         body = _undated_body(table, insist=chosen is not None)
@@ -225,18 +201,18 @@ def find(
     sample = [table.rows[i] for i in spread]
     width = max(map(len, sample))
     numeric = [
-        i for i in range(width) if i not in used and any(is_number(_cell(r, i)) for r in sample)
+        i for i in range(width) if i not in used and any(is_number(cell_of(r, i)) for r in sample)
     ]
     if not numeric:
         numeric = [next((i for i in range(width) if i not in used), 0)]
     header = _header(table, body[0], used, numeric)
     if len(numeric) > 1:  # a slip would make a column of its own
-        _refuse_shifted(table, body, numeric[0])
+        strays.refuse_shifted(table, body, numeric[0])
     position = _choose(table, body[0], header, numeric, column, max(width, len(header)))
     if position in used:
         raise ValueError(f"column is {column!r}, which holds the dates; name the values' column.")
-    _refuse_shifted(table, body, position)
+    strays.refuse_shifted(table, body, position)
     if stamps:
-        _refuse_strays(table, stamps, body, position)
+        strays.refuse_strays(table, stamps, body, position)
     others = [i for i in numeric if i != position]
-    return Layout(stamps, body, position, " ".join(_cell(header, position).split()), others)
+    return Layout(stamps, body, position, " ".join(cell_of(header, position).split()), others)

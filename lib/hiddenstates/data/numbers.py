@@ -105,15 +105,19 @@ def _complaint(cell: str, line: int, mark: str, unread: bool) -> str:
     return (
         f"Line {line} has {cell!r} among the numbers; correct it, or give missing=[{cell!r}] if "
         "it means that there is no value."
-    )
+    ) + " If it looks garbled, give the file's encoding=." * (not cell.isascii())
 
 
 def unit(cells: Sequence[str], lines: Sequence[int]) -> str:
     """Return the sign, such as $ or %, that was left off the numbers. It must be only one."""
     signs = set(_UNIT.findall("\n".join(cells))) if re.search("[$€£¥₹%]", "".join(cells)) else ()
-    if len(signs) > 1:
-        first = {s: next(i for i, c in enumerate(cells) if s in _UNIT.findall(c)) for s in signs}
-        one, other = sorted(first.values())[:2]
+    firsts = [next(i for i, c in enumerate(cells) if s in _UNIT.findall(c)) for s in signs]
+    if "%" in signs:  # a bare 0.05 among percentages may be 5%
+        firsts += [
+            i for i, c in enumerate(cells) if "%" not in c and (read(c, ".") or read(c, ","))
+        ][:1]
+    if len(firsts) > 1:
+        one, other = sorted(firsts)[:2]
         raise ValueError(
             f"Line {lines[other]} has {cells[other]!r}, in other units than {cells[one]!r}; "
             f"convert it, or leave it out with skip=[{lines[other]}]."

@@ -29,6 +29,11 @@ class Table(NamedTuple):
         return [row[position] if position < len(row) else "" for row in self.rows]
 
 
+def cell_of(row: Row, position: int) -> str:
+    """Return a cell, which is empty if the row is too short."""
+    return row[position] if position < len(row) else ""
+
+
 def _table(rows: Iterator[tuple[int, Row]], skip: Collection[int], *source: str) -> Table:
     kept, lines = [], []
     for line, row in rows:

@@ -28,6 +28,17 @@ def _exercise_of(source: NotebookNode) -> dict[str, str]:
     return found
 
 
+def for_student(grades: list[Any], notebook: NotebookNode) -> str:
+    """Tabulate one student's marks by exercise, in Markdown."""
+    exercise_of, lines = _exercise_of(notebook), ["| Exercise | Marks | |", "|---|---|---|"]
+    for exercise in dict.fromkeys(exercise_of.values()):
+        own = [grade for grade in grades if exercise_of.get(grade.name) == exercise]
+        score, most = sum(g.score for g in own), sum(g.max_score for g in own)
+        note = "not yet marked in full" if any(g.needs_manual_grade for g in own) else ""
+        lines.append(f"| {exercise.removeprefix('exercise ')} | {score:g} of {most:g} | {note} |")
+    return "\n".join(lines)
+
+
 def table(assignment: Any, source: NotebookNode, names: dict[str, str], graded: set[str]) -> bytes:
     """Write a row for each student in `names`. One who is not `graded` gets no marks, not zeros."""
     exercise_of = _exercise_of(source)

@@ -7,7 +7,10 @@ from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from nbconvert.preprocessors import CSSHTMLHeaderPreprocessor as Styles
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
+from nbgrader.api import Gradebook
 from nbgrader.preprocessors import ClearHiddenTests
+
+from hiddenstates.course.grading import marks
 
 __all__ = ["ForStudent", "Styles", "markdown_as_text"]
 
@@ -16,6 +19,16 @@ INERT = ("image/png", "image/jpeg", "text/plain")
 
 class ForStudent(ClearHiddenTests):  # type: ignore[misc]
     """Take the hidden tests out again, and keep only the outputs that are text or pictures."""
+
+    def preprocess(self, nb: NotebookNode, resources: Any) -> Any:
+        """Clean every cell, and put the marks for each exercise at the top."""
+        nb, resources = super().preprocess(nb, resources)
+        about = resources["nbgrader"]
+        with Gradebook(about["db_url"]) as gradebook:
+            keys = (about[key] for key in ("notebook", "assignment", "student"))
+            grades = gradebook.find_submission_notebook(*keys).grades
+            nb.cells.insert(0, new_markdown_cell(marks.for_student(grades, nb)))
+        return nb, resources
 
     def preprocess_cell(self, cell: NotebookNode, resources: Any, index: int) -> Any:
         """Clean one cell."""

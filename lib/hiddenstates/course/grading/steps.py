@@ -153,6 +153,22 @@ def _marked_cells(path: Path) -> set[str]:
         return set()
 
 
+def _texts(path: Path) -> list[str]:
+    cells = nbformat.read(path, as_version=4).cells
+    return [cell.source for cell in cells if cell.cell_type != "code" and cell.source.strip()]
+
+
+def _cautions(work: Assignment, student: str, gradebook: Any) -> Iterator[str]:
+    """Say what a marker could overlook in a notebook that has just come in."""
+    handed_in = gradebook.find_student(student).submissions
+    earlier = (n for item in handed_in if item.name == work.name for n in item.notebooks)
+    if any(grade.manual_score is not None for notebook in earlier for grade in notebook.grades):
+        yield "has marks by hand for an earlier notebook, which stand until you change them"
+    texts = _texts(work.notebook("submitted", student))
+    if len(texts) > len(_texts(work.notebook("release"))) and exercises.TEXT_STUB in texts:
+        yield "added text and left an answer cell as it was, which counts as no answer"
+
+
 def collect(root: Path, chapter: int, folder: Path) -> int:
     """Copy each student's notebook in, and name whatever could not be taken."""
     work = Assignment(root, chapter)
@@ -170,10 +186,12 @@ def collect(root: Path, chapter: int, folder: Path) -> int:
                 print(f"Not taken: {name!r} has {len(paths)} notebooks with this chapter's cells.")
                 continue
             student, taken = _identifier(name), taken + 1
-            gradebook.update_or_create_student(student, last_name=name)
+            gradebook.update_or_create_student(student, last_name=name, first_name="")
             if work.put(work.notebook("submitted", student), paths[0].read_bytes()):
                 work.forget(student)
                 changed += 1
+                for caution in _cautions(work, student, gradebook):
+                    print(f"Note: {name!r} {caution}.")
     print(f"Collected {taken} of {len(by_name)}, of which {changed} are new or changed.")
     return int(taken < len(by_name))
 
