@@ -80,7 +80,7 @@ def test_steps(options: argparse.Namespace, default_settings: bool) -> list[list
 
 
 def run_steps(python: Path, steps: list[list[str]], env: dict[str, str]) -> int:
-    """Run modules until one fails. A build starts at once, since it can use only one core."""
+    """Run modules until one fails. A build starts at once, to use any core left idle."""
     with ExitStack() as stack:
         early = None
         if BUILD in steps[1:]:
@@ -108,6 +108,9 @@ def parse(arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, words in COMMANDS.items():
         commands.add_parser(name, help=words, add_help=False)
+    commands.add_parser(
+        "bench", help="race the library against its peers; name a race to run it alone"
+    )
     test = commands.add_parser("test", help="lint, types, tests and notebooks")
     test.add_argument("--seed", type=int, help="shift every seed of the book (default 0)")
     test.add_argument("--size", choices=["class", "full"], help="the size of long studies")
@@ -135,6 +138,8 @@ def main() -> int:
     prepare(ROOT)
 
     python, env = interpreter(ROOT), os.environ | {"PYTHONUTF8": "1"}
+    if options.command == "bench":
+        return subprocess.call([python, ROOT / "benchmarks/race/referee.py", *rest], env=env)
     if options.command != "test":
         signal.signal(signal.SIGINT, lambda *_: None)  # the command hears it, and decides
         return subprocess.call([python, "-m", *handed_over(options.command, rest)], env=env)

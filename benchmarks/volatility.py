@@ -7,6 +7,7 @@ import numpy as np
 import hiddenstates as hs
 
 METHODS = (
+    "standardised",
     "integrated",
     "interweaving",
     "centred",

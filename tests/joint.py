@@ -53,13 +53,17 @@ def whiten(cov, noise):
     return np.linalg.solve(np.linalg.cholesky(cov), noise.mT).reshape(len(noise), -1)
 
 
+def uncached(function, **options):
+    return numba.njit(error_model="numpy", **options)(function)
+
+
 def plant(monkeypatch, module, right, wrong):
     """Replace what a module defines by a copy with one edit, compiled apart from the disk cache."""
     source = inspect.getsource(module)
     assert source.count(right) == 1
     names = {"__name__": module.__name__}
     with monkeypatch.context() as patch:
-        patch.setattr(_kernel, "kernel", numba.njit(error_model="numpy"))
+        patch.setattr(_kernel, "kernel", uncached)
         exec(source.replace(right, wrong), names)
     for name, value in names.items():
         if getattr(value, "__module__", None) == module.__name__:

@@ -11,7 +11,7 @@ SCRIPT = """
 import hiddenstates as hs
 from hiddenstates.exact import square_root
 level = hs.LocalLevel(obs_var=1, level_var=0, C0=0).to_dlm()
-print(round(hs.log_likelihood(level, [0.0]), 3), len(square_root.loglik.stats.cache_hits))
+print(round(hs.log_likelihood(level, [0.0]), 3), len(square_root._loglik.stats.cache_hits))
 """
 
 

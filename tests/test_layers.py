@@ -14,6 +14,7 @@ RANK = {
     "_checks": 1,
     "_normals": 1.5,
     "_progress": 1,
+    "_rows": 1,
     "_vector": 1,
     "_tables": 2,
     "models": 2,

@@ -19,6 +19,8 @@ def as_floats(name: str, value: Any, *, indicators: bool = False) -> Array:
 
     True and False count as numbers only where `indicators` are expected.
     """
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value
     if isinstance(value, np.ma.MaskedArray):
         filled = as_floats(name, value.filled(0), indicators=indicators)
         return np.where(np.ma.getmaskarray(value), np.nan, filled)
@@ -68,6 +70,13 @@ def as_finite(name: str, value: Any) -> Array:
     return array
 
 
+def all_finite(values: Array) -> bool:
+    """Say whether every entry is finite, with no temporary array."""
+    if values.size < 10_000 and math.isfinite(np.vdot(values, values)):  # no threads at this size
+        return True
+    return math.isfinite(values.max()) and math.isfinite(values.min())
+
+
 def as_number(name: str, value: Any) -> float:
     """Return one finite number."""
     if isinstance(value, float) and math.isfinite(value):
@@ -96,7 +105,7 @@ def as_positive(name: str, value: Any) -> float:
 
 def as_count(name: str, value: Any, minimum: int = 1) -> int:
     """Return a whole number no smaller than `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
         raise TypeError(f"{name} is {value!r}; give a whole number of type int.")
     if int(value) < minimum:
         raise ValueError(f"{name} is {value}; give {minimum} or more.")
@@ -106,7 +115,7 @@ def as_count(name: str, value: Any, minimum: int = 1) -> int:
 def as_rng(rng: Seed) -> np.random.Generator:
     """Return a generator, given a generator, a seed, or None for fresh entropy."""
     if rng is None or isinstance(rng, np.random.Generator):
-        return np.random.default_rng(rng)
+        return rng or np.random.default_rng()
     if not isinstance(rng, Integral):
         raise TypeError(f"rng is {rng!r}; give a whole-number seed or a numpy.random.Generator.")
     return np.random.default_rng(as_count("rng", rng, minimum=0))
@@ -190,15 +199,17 @@ def as_series(y: Any, width: int | None, name: str = "y") -> Series:
             f"{name} has shape {values.shape}, but should have {width} value(s) at each time; "
             f"give shape {wanted}, with time first."
         )
-    labels = y.index if isinstance(y, pd.Series | pd.DataFrame) else pd.RangeIndex(len(values))
-    if isinstance(y, pd.DataFrame):
-        columns = tuple(map(str, y.columns))
+    columns: tuple[str, ...] = ("y[0]",) if width == 1 else tuple(f"y[{i}]" for i in range(width))
+    if isinstance(y, (pd.Series, pd.DataFrame)):
+        require_order(name, labels := y.index)
+        columns = tuple(map(str, y.columns)) if y.ndim == 2 else columns
     else:
-        columns = tuple(f"y[{i}]" for i in range(width))
+        labels = pd.RangeIndex.from_range(range(len(values)))
     series = Series(read_only(values), labels, columns)
 
-    if np.fmax.reduce(values, None) == math.inf or np.fmin.reduce(values, None) == -math.inf:
+    if not all_finite(values) and (
+        np.fmax.reduce(values, None) == math.inf or np.fmin.reduce(values, None) == -math.inf
+    ):
         where = series.describe(int(np.isinf(values).any(axis=1).argmax()))
         raise ValueError(f"{name} is infinite at {where}; correct it, or mark it missing with NaN.")
-    require_order(name, labels)
     return series

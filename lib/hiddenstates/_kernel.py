@@ -18,6 +18,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -42,14 +43,28 @@ def _source_digest() -> str:
     return digest(p for p in PACKAGE.rglob("*.py") if p.relative_to(PACKAGE).parts[0] not in aside)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on its first call, and keep the machine code on disk."""
     function.__qualname__ += "_" + _source_digest()[:12]
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # numba found no folder it may write to
         return cast(Function, numba.njit(**options)(function))
+
+
+def lean(function: Function) -> Function:
+    """Compile a kernel that makes no array.
+
+    Numba then keeps no count of references, which is slow to compile and slower than a short loop.
+    """
+    return kernel(function, _nrt=False, no_cfunc_wrapper=True)
+
+
+def inner(function: Function) -> Function:
+    """Compile a lean step that only kernels call."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy", **wrappers)(function))
 
 
 def apart(function: Callable[..., Result], *arguments: Any) -> Result:
@@ -96,5 +111,5 @@ def read_only(values: Array) -> Array:
     compiled once, whatever the caller passed.
     """
     view = np.ascontiguousarray(values).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view

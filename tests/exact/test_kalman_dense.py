@@ -67,6 +67,15 @@ def test_random_models(seed, n, p, T, varying, w_rank, c_rank, missing):
     assert_matches_dense(model, y)
 
 
+@pytest.mark.parametrize(("n", "p"), [(7, 2), (15, 1), (16, 1), (14, 3), (17, 2), (33, 1), (2, 18)])
+def test_rows_that_end_at_or_cross_a_run_of_sixteen(n, p):
+    rng = np.random.default_rng([n, p])
+    model = random_dlm(rng, n, p, 4, varying="FW", w_rank=n - 1)
+    y = model.simulate(4, rng=rng).y
+    y[rng.random(y.shape) < 0.2] = np.nan
+    assert_matches_dense(model, y, 1e-7)
+
+
 @settings(max_examples=60)
 @given(seed=st.integers(0, 2**32), p=st.integers(1, 2), v_rank=st.integers(0, 1))
 def test_singular_observation_noise(seed, p, v_rank):

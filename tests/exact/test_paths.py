@@ -93,7 +93,7 @@ def test_covariances_that_cannot_fit_are_refused(method, monkeypatch):
         method(hs.Seasonal(365, seasonal_var=0.1, obs_var=1), np.zeros(36_500))
 
 
-def test_an_interrupt_never_reaches_a_kernel_that_returns_arrays(monkeypatch):
+def test_an_interrupt_is_heard_during_a_long_pass(monkeypatch):
     released, threads = threading.Event(), []
 
     def busy(*_):
@@ -103,6 +103,6 @@ def test_an_interrupt_never_reaches_a_kernel_that_returns_arrays(monkeypatch):
 
     monkeypatch.setattr(square_root, "forward_with_links", busy)
     with pytest.raises(KeyboardInterrupt):
-        hs.ffbs(hs.Trend(obs_var=1, level_var=1, slope_var=1), [1, 2])
+        hs.ffbs(hs.Trend(obs_var=1, level_var=1, slope_var=1), np.ones(100_000))
     released.set()
     assert threads != [threading.main_thread()]

@@ -12,7 +12,7 @@ from hiddenstates import course
 from hiddenstates.mcmc.sv import chain, normals
 from returns import CRASH, POUND, RAW_POUND, demeaned
 
-EXACT = [*chain.SINGLE, *chain.EXACT_MIXTURES, "block"]
+EXACT = [*chain.SINGLE, *chain.EXACT_MIXTURES, "block", "standardised"]
 NAMES = ["mu", "phi", "sigma"]
 MODEL = hs.SV(mu=0, phi=0.95, sigma=0.3)
 AWKWARD = CRASH["1987-08":"1987-12"].copy()  # the crash, with gaps at both ends, and zeros
@@ -69,7 +69,7 @@ def test_every_method_runs_through_them_the_same_with_any_workers(method):
     assert one.stats["acceptance"].mean() > 0.2
 
 
-@pytest.mark.parametrize("method", ["integrated", "block", "approximate-10"])
+@pytest.mark.parametrize("method", ["integrated", "block", "standardised", "approximate-10"])
 def test_units_shift_the_log_variance_and_nothing_else(method):
     with warnings.catch_warnings(action="ignore"):
         one, other = (
@@ -174,7 +174,7 @@ def test_warnings(y, words):
         hs.sample_sv(y, draws=1, burn=0, rng=0)
 
 
-@pytest.mark.parametrize("method", ["integrated", "block", "independence"])
+@pytest.mark.parametrize("method", ["integrated", "block", "standardised", "independence"])
 def test_a_long_run_of_zeros_is_an_error_and_not_an_answer(method):
     y = POUND.mask(np.abs(np.arange(945) - 400) < 30, 0)
     with pytest.warns(RuntimeWarning), pytest.raises(ValueError, match="without limit"):

@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hiddenstates.mcmc.sv import blocks, chain, gaussian, mixture, normals, parameters, single
+from hiddenstates.mcmc.sv import (
+    blocks,
+    chain,
+    gaussian,
+    mixture,
+    normals,
+    parameters,
+    single,
+    standardised,
+)
 from joint import LIMIT, normal_score, plant, worst_score
 
 pytestmark = pytest.mark.slow
@@ -85,6 +94,8 @@ def test_one_normal_is_not_the_real_model():
         ((single, " - pull * (new - old)", ""), None, ["independence"]),
         ((parameters, "(prior.b - 0.5)", "(prior.b - 1)"), single, ["random-walk"]),
         ((blocks, "max(excess, 0.0) -", "9 * excess -"), None, ["block"]),
+        ((standardised, "proposed += blocks", "proposed += 1.5 * blocks"), None, ["standardised"]),
+        ((gaussian, "/ math.sqrt(share * W)", "/ math.sqrt(W)"), standardised, ["standardised"]),
         ((mixture, "(proposed, weight)", "(proposed / 3, weight / 3)"), None, chain.EXACT_MIXTURES),
         ((mixture, "(2 * prior.alpha + 1)", "(2 * prior.alpha)"), None, ["non-centred"]),
         ((gaussian, "(total + math.log(product))", "total"), mixture, ["integrated"]),

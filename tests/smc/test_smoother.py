@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import hiddenstates as hs
-from hiddenstates.smc import smoother
+from hiddenstates.smc import backward, smoother
 from returns import POUND
 
 LEVEL = hs.LocalLevel(obs_var=1, level_var=0.5, m0=0.5, C0=2)
@@ -33,9 +33,22 @@ def test_paths_have_the_right_joint_law(method, options):
 
 
 def test_proposals_that_ignore_the_weights_are_noticed(monkeypatch):
-    draw = smoother._independent
-    monkeypatch.setattr(smoother, "_independent", lambda w, *a: draw(w * 0 + 1 / len(w), *a))
+    draw = backward.propose
+    monkeypatch.setattr(smoother, "compiled", lambda *_: None)
+    monkeypatch.setattr(backward, "propose", lambda w, *a: draw(w * 0 + 1 / len(w), *a))
     assert path_score() > 5.5
+
+
+@pytest.mark.parametrize(
+    "model", [LEVEL, hs.SVInMean(mu=0, phi=0.9, sigma=0.4, intercept=0, premium=1)]
+)
+def test_the_compiled_pass_back_is_the_plain_one_in_any_chunks(model, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(smoother, "step_back", None)
+        quick = hs.particle_smoother(model, Y, paths=200, rng=1).paths
+    monkeypatch.setattr(smoother, "compiled", lambda *_: None)
+    monkeypatch.setattr(smoother, "WORK", 2000)
+    assert np.array_equal(hs.particle_smoother(model, Y, paths=200, rng=1).paths, quick)
 
 
 @pytest.mark.parametrize("method", METHODS[:2])

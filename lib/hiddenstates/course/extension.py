@@ -52,6 +52,13 @@ def _drop_thebe_scripts(app: Sphinx) -> None:
             app.disconnect(listener.id)
 
 
+def _allow_two_cores(app: Sphinx) -> None:
+    """These keep nothing while pages are read, but do not say so, and Sphinx would use one core."""
+    for name in ("sphinx-mathjax-offline", "sphinx_multitoc_numbering"):
+        if name in app.extensions:
+            app.extensions[name].parallel_read_safe = True
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the book's hooks."""
     os.environ[settings.DISPLAY] = "book"  # the kernels inherit it
@@ -61,6 +68,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("build-finished", ledger.finish)
     # Writing is cheap, and a link from an unchanged page may have lost its target.
     app.connect("env-updated", lambda app, env: sorted(env.found_docs))
+    app.connect("builder-inited", _allow_two_cores)
     app.connect("source-read", _lay_out_exercises)
     app.connect("config-inited", _add_static_files)
     if not settings.solutions_shown():

@@ -5,12 +5,21 @@ ones for any other model, and names the result.
 """
 
 import math
+import operator
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from hiddenstates._checks import Series, as_count, as_series, is_dated, require_memory
+from hiddenstates._checks import (
+    Series,
+    all_finite,
+    as_count,
+    as_series,
+    is_dated,
+    require_memory,
+)
 from hiddenstates._kernel import Array, apart, read_only
 from hiddenstates._tables import future_labels
 from hiddenstates.exact import scalar, square_root, switching, volatility
@@ -75,7 +84,7 @@ def kalman_smoother(model: LinearModel, y: Any) -> SmootherResult:
         scalar.backward(mean, cov, model.level_var)
     else:
         links, loglik = filter_with_links(model, series)
-        apart(square_root.backward, *links)
+        _caller(model, series)(square_root.backward, links)
         mean, cov = drop_scalar_axes(links[0]), drop_scalar_axes(links[1])
     require_finite(mean, cov)
     return SmootherResult(
@@ -187,7 +196,8 @@ def checked_series(model: LinearModel, y: Any, steps: int = 0) -> Series:
                     f"X and y have different dates ({type(dates).__name__} and "
                     f"{type(series.labels).__name__}); give X the same index as y."
                 )
-    first = next((value for value in series.values.flat if not math.isnan(value)), 0.0)
+    if math.isnan(first := series.values.item(0)):
+        first = next((value for value in series.values.flat if not math.isnan(value)), 0.0)
     if abs(first) > 5 * model._default_prior_reach():
         warnings.warn(
             f"y starts at {first:.3g}, and on that scale the default prior, C0 = 1e7, is not "
@@ -218,7 +228,8 @@ def checked_filter(model: LinearModel, series: Series) -> FilterResult:
         residuals = (y - f) / np.sqrt(np.where(Q > 0, Q, np.nan))
     else:
         require_room(model, series, 2)
-        moments, loglik, failed = apart(square_root.forward, model.to_dlm()._system, series.values)
+        system = model.to_dlm()._system
+        moments, loglik, failed = _caller(model, series)(square_root.forward, system, series.values)
         _require_possible(series, failed)
         m, C, a, R, f, Q, residuals = map(drop_scalar_axes, moments)
     require_finite(m, f, R, Q)
@@ -249,9 +260,16 @@ def filter_with_links(model: LinearModel, series: Series) -> tuple[square_root.L
     """Return what a backward pass needs, and the log-likelihood."""
     require_room(model, series, 3)
     system = model.to_dlm()._system
-    links, loglik, failed = apart(square_root.forward_with_links, system, series.values)
+    call = _caller(model, series)
+    links, loglik, failed = call(square_root.forward_with_links, system, series.values)
     _require_possible(series, failed)
     return links, loglik
+
+
+def _caller(model: LinearModel, series: Series) -> Callable[..., Any]:
+    """Run a long pass in a thread of its own, so that Ctrl-C is heard before it ends."""
+    size = len(series.values) * (len(state_names(model)) + series.values.shape[1] + 10) ** 3
+    return apart if size > 1e8 else operator.call
 
 
 def require_room(model: LinearModel, series: Series, matrices: int) -> None:
@@ -279,8 +297,9 @@ def _require_possible(series: Series, failed: int) -> None:
 
 
 def require_finite(*arrays: Array) -> None:
-    if not all(math.isfinite(array.max()) and math.isfinite(array.min()) for array in arrays):
-        raise ValueError(
-            "The model's means or variances overflowed; rescale y and the variances, and check "
-            "that G is not explosive."
-        )
+    for array in arrays:
+        if not all_finite(array):
+            raise ValueError(
+                "The model's means or variances overflowed; rescale y and the variances, and "
+                "check that G is not explosive."
+            )

@@ -47,16 +47,18 @@ def ffbs(model: LinearModel, y: Any, *, draws: int = 1, rng: Seed = None) -> Arr
     ((1000, 100), True)
     """
     series, generator = checked_series(model, y), as_rng(rng)
-    paths = np.empty(_shape(model, series, draws))
-    pieces = np.array_split(paths, min(len(paths), 1 + paths.size // _AT_A_TIME))
+    draws, T, n = _shape(model, series, draws)
+    step = 1 + _AT_A_TIME // (T * n)
     if isinstance(model, LocalLevel):
-        m, C, _ = filter_level(model, series)
-        for piece in pieces:
-            scalar.draw_paths(m, C, model.level_var, generator, piece[:, :, 0])
+        paths, (m, C, _) = np.empty((draws, T)), filter_level(model, series)
+        for first in range(0, draws, step):
+            normals = generator.standard_normal(out=paths[first : first + step])
+            scalar.draw_paths(m, C, model.level_var, normals)
     else:
-        system, (links, _) = model.to_dlm()._system, filter_with_links(model, series)
-        for piece in pieces:
-            square_root.draw_paths(system, links, generator, piece)
+        paths, (links, _) = np.empty((draws, T, n)), filter_with_links(model, series)
+        for first in range(0, draws, step):
+            piece = paths[first : first + step]
+            square_root.draw_paths(model.to_dlm()._system, links, generator, piece)
     return _finished(paths)
 
 
@@ -97,4 +99,4 @@ def _shape(model: LinearModel, series: Series, draws: int) -> tuple[int, int, in
 
 def _finished(paths: Array) -> Array:
     require_finite(paths)
-    return paths[:, :, 0] if paths.shape[2] == 1 else paths
+    return paths[:, :, 0] if paths.shape[2:] == (1,) else paths

@@ -140,9 +140,11 @@ class Pieces:
             wanted = " and ".join(name + SIGNATURES[name] for name in absent)
             raise TypeError(f"{self.method} needs more of model: add {wanted} to {self.name}.")
         for name in needs:
-            arguments = SIGNATURES[name].split(",")[1:]
+            piece, arguments = getattr(self.model, name), SIGNATURES[name].split(",")[1:]
+            if inspect.ismethod(piece) and str(piece.__module__).startswith("hiddenstates."):
+                continue  # ours are right, and reading a signature is slow
             try:
-                inspect.signature(getattr(self.model, name)).bind(*arguments)
+                inspect.signature(piece).bind(*arguments)
             except TypeError:
                 raise TypeError(
                     f"{self.name}.{name} has the wrong arguments; write {name}{SIGNATURES[name]}."

@@ -133,7 +133,7 @@ def as_returns(y: Any, *, estimating: bool) -> Series:
     if len(seen) >= 30 and seen.max() < 0:
         raise ValueError("y is always negative; give the returns, and not their log squares.")
     sizes = np.abs(seen[seen != 0])
-    if sizes.size and not 1e-100 < np.median(sizes) <= sizes.max() < 1e100:
+    if sizes.size and (2 * np.count_nonzero(sizes > 1e-100) < sizes.size or sizes.max() >= 1e100):
         raise ValueError("y is too large or too small to be squared; give returns in per cent.")
     return series
 

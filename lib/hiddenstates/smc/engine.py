@@ -18,7 +18,7 @@ from hiddenstates.smc.loop import Record, Settings
 from hiddenstates.smc.pieces import Bound, Plain, compiled
 from hiddenstates.smc.problem import needs
 
-FIRST, SECONDS = 20_000, 0.1  # the particle-steps of the first chunk, and the time of later ones
+FIRST, SECONDS = 100_000, 0.1  # the particle-steps of the first chunk, and the time of later ones
 Describe = Callable[[int], str]
 
 

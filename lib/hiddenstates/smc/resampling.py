@@ -4,7 +4,6 @@ Lay the weights end to end on a line, and drop points on it: a particle has a ch
 in its stretch. The schemes differ only in how evenly the points fall.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -37,15 +36,10 @@ def _count_independent(w: Array, size: int, rng: np.random.Generator, below: Ind
 
 
 @kernel
-def choose(scheme: int, w: Array, rng: np.random.Generator, parents: Indices) -> None:
-    """Fill `parents`, in increasing order, given weights that add to one."""
-    size, below, end = len(parents), np.zeros(len(w), np.int64), 0.0
-    if scheme == SYSTEMATIC:
-        u = rng.random()
-        for i in range(len(w)):
-            end += size * w[i]
-            below[i] = math.ceil(end - u)
-    elif scheme == STRATIFIED:
+def _count(scheme: int, w: Array, size: int, rng: np.random.Generator) -> Indices:
+    """Say how many of a scheme's points fall short of the end of each stretch."""
+    below, end = np.zeros(len(w), np.int64), 0.0
+    if scheme == STRATIFIED:
         offsets = rng.random(size)
         for i in range(len(w)):
             end += size * w[i]
@@ -61,18 +55,35 @@ def choose(scheme: int, w: Array, rng: np.random.Generator, parents: Indices) ->
             _count_independent(left, size - sure, rng, below)
     else:
         _count_independent(w, size, rng, below)
+    return below
 
-    # Mark where each particle's children start, and carry the marks forward. A childless
-    # particle's mark is overwritten, so no branch depends on the weights.
-    last = len(w) - 1
+
+@kernel
+def choose(scheme: int, w: Array, rng: np.random.Generator, parents: Indices) -> None:
+    """Fill `parents`, in increasing order, given weights that add to one.
+
+    We mark where each particle's children start, and carry the marks forward. A childless
+    particle's mark is overwritten, so no branch depends on the weights.
+    """
+    size, last, parent = len(parents), len(w) - 1, 0
     while w[last] == 0:
         last -= 1
-    starts, parent = np.zeros(size + 1, np.int64), 0
-    for i in range(last):
-        starts[np.uintp(min(below[i], size))] = i + 1
+    parents.fill(0)
+    if scheme == SYSTEMATIC:  # the points are u, u + 1, and so on, so they count themselves
+        end = (1 - rng.random()) % 1
+        for i in range(last):
+            end += size * w[i]
+            if not end < size:
+                break
+            parents[np.uintp(int(end))] = i + 1
+    else:
+        below = _count(scheme, w, size, rng)
+        for i in range(last):
+            if below[i] >= size:
+                break
+            parents[np.uintp(below[i])] = i + 1
     for j in range(size):
-        parent = max(parent, starts[j])
-        parents[j] = parent
+        parents[j] = parent = max(parent, parents[j])
 
 
 def as_scheme(name: str, value: Any) -> int:

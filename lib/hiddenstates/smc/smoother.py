@@ -1,24 +1,27 @@
 """Paths of the state given the whole series, by going back through a filter's clouds."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from hiddenstates._checks import Seed, as_count, require_memory
-from hiddenstates._kernel import Array
+from hiddenstates._kernel import Array, undisturbed
 from hiddenstates._progress import Progress
 from hiddenstates.models.general import Model
 from hiddenstates.models.linear import LinearModel, drop_scalar_axes
 from hiddenstates.models.vector import is_singular
 from hiddenstates.smc import problem
-from hiddenstates.smc.engine import warn_of_collapse
+from hiddenstates.smc.backward import compiled_step_back, step_back
+from hiddenstates.smc.engine import Engine, warn_of_collapse
 from hiddenstates.smc.filter import checked_size, start, state_names
-from hiddenstates.smc.loop import Record
-from hiddenstates.smc.pieces import Plain
+from hiddenstates.smc.loop import Record, moments
+from hiddenstates.smc.pieces import Plain, compiled
 from hiddenstates.smc.resampling import MULTINOMIAL, Indices, choose
 from hiddenstates.smc.results import ParticlePaths
 
-MOVES = 2  # Metropolis steps for each path at each time
+WORK = 2_000_000  # path-steps between chances to hear Ctrl-C
 PAIRS = 30_000  # transition densities in one call, few enough to stay in the processor's cache
 
 
@@ -75,52 +78,29 @@ def particle_smoother(
     engine, rows = start(pieces, checked_size(particles), settings, rng), series.values
     (N, n), T, rows = engine.cloud.x.shape, len(rows), pieces.model._rows(rows)
     names, what = state_names(pieces, n), f"{N} particles and {M} paths over {T} times"
-    require_memory(T * (N * (n + 2) + 2 * M * n), what, "ask for fewer")
+    require_memory(T * (N * (n + 2) + M * n), what, "ask for fewer")
     record = engine.run(rows, series.describe, True, progress)
     warn_of_collapse(record, rows, N, settings, series.describe)
 
-    x, bar = np.empty((M, T, n)), Progress(progress, T, "step")
+    x, bar = np.empty((T, M, n)), Progress(progress, T, "step")
     chosen = _independent(record.weights[-1], M, engine.rng)
+    x[-1] = record.particles[-1, chosen]
     try:
-        for t in range(T - 1, -1, -1):
-            x[:, t] = record.particles[t, chosen]
-            if t:
-                link = Link(engine.plain, t, rows[t], settings.lagged)
-                chosen = _METHODS[method](link, record, t, chosen, engine.rng)
+        for t in _METHODS[method](engine, record, np.array(rows, order="C"), chosen, x):
             bar.show(T - t)
     finally:
         bar.close()
-    errors = x - x.mean(axis=0)
+    mean, cov, equal = np.empty((T, n)), np.empty((T, n, n)), np.full(M, 1 / M)
+    for t in range(T):
+        moments(x[t], equal, mean[t], cov[t])
     return ParticlePaths(
-        paths=x if n > 1 else x[..., 0],
-        mean=drop_scalar_axes(x.mean(axis=0)),
-        cov=drop_scalar_axes(np.einsum("mti,mtj->tij", errors, errors) / M),
+        paths=x.swapaxes(0, 1) if n > 1 else x[..., 0].T,
+        mean=drop_scalar_axes(mean),
+        cov=drop_scalar_axes(cov),
         loglik=engine.cloud.loglik,
         index=series.labels,
         names=names,
     )
-
-
-class Link(NamedTuple):
-    """The log density of all that joins the state before position t to the state at t."""
-
-    plain: Plain
-    t: int
-    y: Array
-    lagged: bool
-
-    def __call__(self, x: Array, x_new: Array) -> Array:
-        log_p = self.plain.log_transition(self.t, x, x_new)
-        if self.lagged and not np.isnan(self.y).all():
-            log_p += self.plain.log_observation_from(self.t, x, x_new, self.y)
-        return log_p
-
-    def require_possible(self, log_p: Array) -> None:
-        if log_p.min() == -np.inf:
-            raise ValueError(
-                f"{self.plain.pieces.name}.log_transition returned -inf at t={self.t} for a step "
-                "that the filter took; make it describe the same distribution as draw_transition."
-            )
 
 
 def _independent(w: Array, size: int, rng: np.random.Generator) -> Indices:
@@ -129,41 +109,68 @@ def _independent(w: Array, size: int, rng: np.random.Generator) -> Indices:
     return rng.permutation(drawn)
 
 
-# Each method is given the particles that the paths chose at t, and chooses among those at t - 1.
+def _impossible(plain: Plain, t: int) -> ValueError:
+    return ValueError(
+        f"{plain.pieces.name}.log_transition returned -inf at t={t} for a step that the filter "
+        "took; make it describe the same distribution as draw_transition."
+    )
 
 
-def _genealogy(link: Link, record: Record, t: int, chosen: Indices, rng: Any) -> Any:
-    return record.ancestors[t, chosen]
+# Each method is given the places of the paths' last particles. It fills the rest of x, from the
+# end, and yields how far back it has come.
 
 
-def _metropolis(link: Link, record: Record, t: int, chosen: Indices, rng: Any) -> Any:
-    """Propose from the filter's weights, so that only the transition is left in the ratio."""
-    before, after = record.particles[t - 1], record.particles[t, chosen]
-    now = record.ancestors[t, chosen]
-    log_f = link(before[now], after)
-    link.require_possible(log_f)
-    for _ in range(MOVES):
-        new = _independent(record.weights[t - 1], len(now), rng)
-        new_log_f = link(before[new], after)
-        accept = new_log_f - log_f > -rng.standard_exponential(len(now))
-        now, log_f = np.where(accept, new, now), np.where(accept, new_log_f, log_f)
-    return now
+def _genealogy(_: Engine, record: Record, y: Array, chosen: Indices, x: Array) -> Iterator[int]:
+    for t in range(len(y) - 1, 0, -1):
+        chosen = record.ancestors[t, chosen]
+        x[t - 1] = record.particles[t - 1, chosen]
+        yield t
 
 
-def _backward(link: Link, record: Record, t: int, chosen: Indices, rng: Any) -> Any:
-    before, result = record.particles[t - 1], np.empty(len(chosen), np.int64)
-    with np.errstate(divide="ignore"):
-        log_w = np.log(record.weights[t - 1])
-    size = max(PAIRS // len(before), 1)
-    for first in range(0, len(chosen), size):
-        after = record.particles[t, chosen[first : first + size]]
-        pairs = np.tile(before, (len(after), 1)), np.repeat(after, len(before), axis=0)
-        log_p = link(*pairs).reshape(len(after), -1) + log_w
-        top = log_p.max(axis=1, keepdims=True)
-        link.require_possible(top)
-        ends = np.exp(log_p - top).cumsum(axis=1)
-        result[first : first + size] = (ends > rng.random(top.shape) * ends[:, -1:]).argmax(axis=1)
-    return result
+def _metropolis(
+    engine: Engine, record: Record, y: Array, chosen: Indices, x: Array
+) -> Iterator[int]:
+    """Go compiled if we can. As in the filter, whatever goes wrong there is repeated in NumPy."""
+    plain, lagged, rng = engine.plain, engine.settings.lagged, engine.rng
+    seen, bound = ~np.isnan(y).all(axis=1), None
+    size = max(WORK // max(x.shape[1], len(engine.cloud.x)), 1)
+    if engine.compiles and seen.any():
+        names = ["draw_transition", "log_transition", *["log_observation_from"] * lagged]
+        row = int(seen.argmax())
+        bound = compiled(plain, names, row, record.particles[row, :50], y[row])
+    for begin in range(len(y) - 1, 0, -size):
+        stop, reached = max(begin - size, 0), None
+        given = lagged, begin, stop, y, seen, record, chosen, rng, x
+        if bound:
+            state, places, step = rng.bit_generator.state, chosen.copy(), compiled_step_back()
+            with undisturbed(), suppress(Exception):
+                reached = step(bound.box, bound.theta, *given)
+            if reached != stop:
+                rng.bit_generator.state, chosen[:], bound = state, places, None
+        if reached != stop and (t := step_back(plain.bound().box, plain, *given)) != stop:
+            raise _impossible(plain, t)
+        yield stop
+
+
+def _backward(engine: Engine, record: Record, y: Array, _: Indices, x: Array) -> Iterator[int]:
+    plain, size = engine.plain, max(PAIRS // len(engine.cloud.x), 1)
+    for t in range(len(y) - 1, 0, -1):
+        before = record.particles[t - 1]
+        with np.errstate(divide="ignore"):
+            log_w = np.log(record.weights[t - 1])
+        for first in range(0, x.shape[1], size):
+            after = x[t, first : first + size]
+            pairs = np.tile(before, (len(after), 1)), np.repeat(after, len(before), axis=0)
+            log_p = plain.log_transition(t, *pairs)
+            if engine.settings.lagged and not np.isnan(y[t]).all():
+                log_p += plain.log_observation_from(t, *pairs, y[t])
+            log_p = log_p.reshape(len(after), -1) + log_w
+            if (top := log_p.max(axis=1, keepdims=True)).min() == -np.inf:
+                raise _impossible(plain, t)
+            ends = np.exp(log_p - top).cumsum(axis=1)
+            chosen = (ends > engine.rng.random(top.shape) * ends[:, -1:]).argmax(axis=1)
+            x[t - 1, first : first + size] = before[chosen]
+        yield t
 
 
 _METHODS = {"metropolis": _metropolis, "backward": _backward, "genealogy": _genealogy}

@@ -33,6 +33,7 @@ def build(root: Path, *, solutions: bool, pdf: bool) -> int:
         },
         warningiserror=True,
         keep_going=True,
+        jobs=min(os.cpu_count() or 1, 2),  # Sphinx ignores this on Windows
     )
     if isinstance(status, KeyboardInterrupt):
         raise status

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from hiddenstates._kernel import Array
-from hiddenstates.mcmc.sv import blocks, gaussian, mixture, normals, single
+from hiddenstates.mcmc.sv import blocks, gaussian, mixture, normals, single, standardised
 from hiddenstates.mcmc.sv.parameters import Prior
 
 SINGLE = ("random-walk", "independence")
-BLOCK = ("block", "block-uncorrected")
+BLOCK = ("block", "standardised", "block-uncorrected")
 EXACT_MIXTURES = {
     "centred": mixture.CENTRED,
     "non-centred": mixture.NON_CENTRED,
@@ -55,14 +55,16 @@ class SVChain:
         self.columns = np.r_[np.flatnonzero(free), 3, np.flatnonzero(~free)]
 
     def advance(self, values: Array, paths: Array, tuning: bool) -> None:
-        found = np.empty((len(values), 4))
+        found, tuned = np.empty((len(values), 4)), self.tuned if tuning else -1
         rest = self.prior, (self.theta, self.h), self.rng, found, paths
         if self.method in SINGLE:
             single.sweeps(self.method == "random-walk", self.y2, *rest)
+        elif self.method == "standardised":
+            standardised.sweeps((self.knots, tuned, self.root), (self.y2, self.guess), *rest)
         elif self.method in BLOCK:
             blocks.sweeps((self.knots, self.method == "block"), (self.y2, self.guess), *rest)
         else:
             scheme = EXACT_MIXTURES.get(self.method, mixture.CENTRED)
-            mixture.sweeps((scheme, self.tuned if tuning else -1, self.root), self.data, *rest)
+            mixture.sweeps((scheme, tuned, self.root), self.data, *rest)
         self.tuned += len(values)
         values[:] = found[:, self.columns]

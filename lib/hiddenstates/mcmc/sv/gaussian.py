@@ -45,6 +45,17 @@ def backward(m: Array, C: Array, theta: Array, h: Array) -> None:
 
 
 @kernel
+def standardise(m: Array, C: Array, theta: Array, h: Array, z: Array) -> None:
+    """Write the standard normals that `backward` would turn into h."""
+    mu, phi, W = theta[0], theta[1], theta[2] ** 2
+    z[-1] = (h[-1] - m[-1]) / math.sqrt(C[-1])
+    for t in range(len(m) - 1):
+        share = C[t] / (phi**2 * C[t] + W)
+        mean = m[t] + phi * share * (h[t + 1] - mu - phi * (m[t] - mu))
+        z[t] = (h[t] - mean) / math.sqrt(share * W)
+
+
+@kernel
 def draw(m: Array, C: Array, theta: Array, rng: np.random.Generator, h: Array) -> None:
     """Draw a path into h, given the filter's output."""
     for t in range(len(h)):

@@ -15,9 +15,17 @@ import numpy as np
 
 from hiddenstates._kernel import Array, kernel
 from hiddenstates._vector import exp
-from hiddenstates.mcmc.metropolis import chance, propose, tune
+from hiddenstates.mcmc.metropolis import chance, tune
 from hiddenstates.mcmc.sv.gaussian import draw, forward
-from hiddenstates.mcmc.sv.parameters import Prior, draw_centred, draw_mu, draw_phi, keep, log_prior
+from hiddenstates.mcmc.sv.parameters import (
+    Prior,
+    draw_centred,
+    draw_mu,
+    draw_phi,
+    keep,
+    log_prior,
+    step_from,
+)
 
 CENTRED, NON_CENTRED, INTERWEAVING, INTEGRATED = range(4)
 STEPS = 3  # Metropolis steps for phi and sigma in each sweep of the integrated sampler
@@ -89,11 +97,7 @@ def _move_integrated(
     P, b, trial, u, now = work[0], work[1], theta.copy(), np.zeros(2), 2
     height = forward(P, b, theta, math.nan, work[2], work[3]) + log_prior(theta, prior)
     for step in range(STEPS if prior.free[1] or prior.free[2] else 0):
-        for i in range(2):
-            u[i] = rng.standard_normal() if prior.free[i + 1] else 0.0
-        move = propose(np.zeros(2), root, u)
-        trial[1] = math.tanh(math.atanh(theta[1]) + move[0]) if prior.free[1] else theta[1]
-        trial[2] = theta[2] * math.exp(move[1])
+        step_from(theta, prior, root, rng, u, trial)
         proposed = forward(P, b, trial, math.nan, work[6 - now], work[7 - now])
         proposed += log_prior(trial, prior)
         accept = chance(proposed, height)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hiddenstates._checks import as_fixed
 from hiddenstates._kernel import Array, kernel
-from hiddenstates.mcmc.metropolis import chance
+from hiddenstates.mcmc.metropolis import chance, propose
 from hiddenstates.models import priors
 from hiddenstates.models.volatility import NAMES
 
@@ -58,6 +58,18 @@ def log_prior(theta: Array, prior: Prior) -> float:
         - 2 * prior.alpha * math.log(sigma)
         - prior.beta / sigma**2
     )
+
+
+@kernel
+def step_from(
+    theta: Array, prior: Prior, root: Array, rng: np.random.Generator, u: Array, trial: Array
+) -> None:
+    """Propose into `trial` by a random step in (atanh phi, log sigma), whose normals go in `u`."""
+    for i in range(2):
+        u[i] = rng.standard_normal() if prior.free[i + 1] else 0.0
+    move = propose(np.zeros(2), root, u)
+    trial[1] = math.tanh(math.atanh(theta[1]) + move[0]) if prior.free[1] else theta[1]
+    trial[2] = theta[2] * math.exp(move[1])
 
 
 @kernel

@@ -54,6 +54,7 @@ def sample_sv(
     ``"centred"``      a corrected mixture, with the parameters drawn given the path
     ``"non-centred"``  a corrected mixture, with mu and sigma drawn given the standardised path
     ``"block"``        blocks between random knots, by accept-reject Metropolis
+    ``"standardised"`` the same, and moves of phi and sigma that hold the normals of FFBS still
     ``"independence"`` one state at a time, from a normal proposal fitted to it
     ``"random-walk"``  one state at a time, by a random step
     ================== ========================================================================
@@ -69,7 +70,8 @@ def sample_sv(
     y : array_like, shape (T,)
         Returns in per cent, less their mean. NaN is missing.
     method : str, default "integrated"
-        The default gives the most effective draws a second.
+        The default is the best of those that the book builds. ``"standardised"`` takes twice as
+        long a sweep, and gives about four times as many effective draws of sigma a second.
     prior : dict, optional
         ``"mu"`` takes ``scipy.stats.norm``, ``"phi"`` takes ``beta(a, b, loc=-1, scale=2)``, and
         ``"sigma2"``, the square of sigma, takes ``invgamma``. The defaults are Kim, Shephard and
@@ -80,7 +82,8 @@ def sample_sv(
     fixed : list of str, optional
         Parameters to hold at the values in `start`. They are recorded in ``stats``.
     knots : int, optional
-        For the block methods, the number of knots. The default is one for every 40 returns.
+        For ``"standardised"`` and the block methods, the number of knots. The default is one for
+        every 40 returns.
     draws, burn, thin, chains, workers, paths, progress, rng
         As for `sample_dlm`.
 

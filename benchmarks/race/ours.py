@@ -1,0 +1,107 @@
+"""Our public functions, with their input checks and default settings."""
+
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+import work
+from scipy import stats
+from work import Run
+
+import hiddenstates as hs
+from hiddenstates._normals import normals
+from hiddenstates._vector import exp
+
+SV = hs.SV(mu=work.MU, phi=work.PHI, sigma=work.SIGMA)
+LEVEL = hs.LocalLevel(obs_var=work.V, level_var=work.W, C0=work.C0)
+MONTHLY = hs.Trend(
+    obs_var=work.V, level_var=work.W, slope_var=work.SLOPE, C0=work.C0
+) + hs.Seasonal(12, seasonal_var=work.SEASON, C0=work.C0)
+LINEAR: dict[str, Any] = {
+    "level": (LEVEL, work.level_series()),
+    "monthly": (MONTHLY, work.monthly_series()),
+}
+POUND, RNG = work.pound(), np.random.default_rng(1)
+
+
+def likelihood(model: Any, y: Any) -> Run:
+    return lambda _: [hs.log_likelihood(model, y)]
+
+
+def smoother(model: Any, y: Any) -> Run:
+    def run(_: int) -> Any:
+        found = hs.kalman_smoother(model, y)
+        return found.mean[500].flat[0], found.cov[500].flat[0]
+
+    return run
+
+
+def draw() -> Run:
+    return lambda _: hs.ffbs(*LINEAR["level"], rng=RNG)[0, 500:502]
+
+
+def bootstrap(N: int, threshold: float) -> Run:
+    def run(_: int) -> Any:
+        found = hs.particle_filter(
+            SV, POUND, particles=N, threshold=threshold, progress=False, rng=RNG
+        )
+        return found.loglik, found.mean[500], found.cov[500]
+
+    return run
+
+
+@numba.njit  # type: ignore[untyped-decorator]
+def _floor(N: int, T: int, rng: Any) -> Any:
+    """Draw one normal and take two exponentials for each particle-step, and do nothing else."""
+    kept = np.zeros(2)
+    for _ in range(T):
+        x = normals(rng, N)
+        for _ in range(2):
+            for i in range(N):
+                x[i] = exp(-x[i])
+        kept[0] += x[0]
+    return kept
+
+
+def paths() -> Run:
+    return lambda _: hs.particle_smoother(SV, POUND, progress=False, rng=RNG).mean[[100, 500]]
+
+
+def path_level(_: int) -> Any:
+    """The mean of a path, with the parameters all but held, as the peer's are."""
+    prior = {"mu": stats.norm(work.MU, 1e-6)}
+    held = {
+        "prior": prior,
+        "fixed": ["phi", "sigma"],
+        "particles": 20,
+        "progress": False,
+        "rng": RNG,
+    }
+    return [hs.particle_gibbs(SV, POUND, draws=1, burn=3, **held).state_mean.mean()]  # type: ignore[arg-type]
+
+
+def sampler(method: Any, **options: Any) -> Run:
+    def run(_: int) -> Any:
+        post = method(POUND, progress=False, rng=RNG, **options)
+        return [post[name][0] for name in ("mu", "phi", "sigma")]
+
+    return run
+
+
+if __name__ == "__main__":
+    entries: dict[str, Any] = {"level draw": draw, "particle smoother": paths}
+    for name, given in LINEAR.items():
+        entries[f"{name} likelihood"] = partial(likelihood, *given)
+        entries[f"{name} smoother"] = partial(smoother, *given)
+    for N in (100, 1000, 10_000):
+        entries[f"filter {N} always"] = partial(bootstrap, N, 1.0)
+        entries[f"filter {N} adaptive"] = partial(bootstrap, N, 0.5)
+        entries[f"floor {N}"] = lambda N=N: lambda _: _floor(N, len(POUND), RNG)
+    entries["posterior"] = partial(sampler, hs.sample_sv, method="standardised", draws=20_000)
+    chain = {"draws": work.SWEEPS, "burn": 0}
+    entries["pmmh"] = partial(sampler, partial(hs.pmmh, SV), particles=200, **chain)
+    entries["gibbs"] = partial(sampler, partial(hs.particle_gibbs, SV), particles=20, **chain)
+    entries["pmmh check"] = lambda: lambda _: bootstrap(200, 0.5)(0)[:1]
+    entries["gibbs check"] = lambda: path_level
+    work.serve(entries)

@@ -1,0 +1,153 @@
+"""Race the library against its peers. Run: python run.py bench [words in a race's name]
+
+Each contestant is a process of its own, and the two take turns, so that a busy moment slows both.
+No time is reported until their answers agree.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import work
+
+from hiddenstates import diagnostics
+
+HERE = Path(__file__).parent
+ROUNDS = 5
+
+
+class Race(NamedTuple):
+    name: str
+    peer: str
+    target: float
+    steps: int  # what a time is divided by
+    check: str = ""  # another entry, if this one's runs are too short to compare
+
+
+DAYS = len(work.pound())
+RACES = [
+    Race("level likelihood", "statsmodels", 25, work.T),
+    Race("level smoother", "statsmodels", 40, work.T),
+    Race("level draw", "statsmodels", 40, work.T),
+    Race("monthly likelihood", "statsmodels", 2, work.T),
+    Race("monthly smoother", "statsmodels", 2, work.T),
+    *(
+        Race(f"filter {N} {when}", "jax", 5, N * DAYS)
+        for when in ("always", "adaptive")
+        for N in (100, 1000, 10_000)
+    ),
+    Race("particle smoother", "particles", 8, 1000 * DAYS),
+    Race("pmmh", "particles", 20, work.SWEEPS * 200 * DAYS, "pmmh check"),
+    Race("gibbs", "particles", 20, work.SWEEPS * 20 * DAYS, "gibbs check"),
+]
+
+
+def python_for(peer: str) -> Path:
+    """Return our own interpreter, or that of an environment made from the peer's requirements."""
+    if not (pins := HERE / f"{peer}.txt").exists():
+        return Path(sys.executable)
+    folder = HERE.parents[1] / ".peers" / peer
+    python, done = (
+        folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python"),
+        folder / "pins",
+    )
+    if not done.exists() or done.read_text() != pins.read_text():
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", "-r", pins], check=True)
+        done.write_text(pins.read_text())
+    return python
+
+
+@cache
+def _empty_cache() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory()
+
+
+@cache
+def contestant(name: str) -> Any:
+    script = HERE / ("ours.py" if name == "ours" else f"with_{name}.py")
+    env = os.environ | {"NUMBA_CACHE_DIR": _empty_cache().name, "PYTHONWARNINGS": "ignore"}
+    pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen([python_for(name), script], env=env, text=True, **pipes)
+
+
+def ask(name: str, entry: str) -> dict[str, Any]:
+    process = contestant(name)
+    print(entry, file=process.stdin, flush=True)
+    return dict(json.loads(process.stdout.readline() or sys.exit(f"{name} failed at {entry}.")))
+
+
+def turns(entries: dict[str, str], rounds: int) -> tuple[list[float], list[Any], list[Any]]:
+    """Return each side's first call, its median time in each round, and all its answers."""
+    first = [ask(*entry)["seconds"][0] for entry in entries.items()]
+    replies = [[ask(*entry) for entry in entries.items()] for _ in range(rounds)]
+    sides = list(zip(*replies, strict=True))
+    seconds = [np.array([np.median(reply["seconds"]) for reply in side]) for side in sides]
+    return first, seconds, [np.concatenate([reply["answers"] for reply in side]) for side in sides]
+
+
+def require_agreement(name: str, means: list[Any], errors: list[Any]) -> None:
+    allowed = 6 * np.hypot(*errors) + 1e-7 * np.abs(means[1])
+    if not (np.abs(means[0] - means[1]) <= allowed).all():
+        sys.exit(f"{name}: the answers differ, {means[0]} against {means[1]}.")
+
+
+def timed(race: Race) -> str:
+    first, (ours, theirs), answers = turns(dict.fromkeys(["ours", race.peer], race.name), ROUNDS)
+    if race.check:
+        answers = turns(dict.fromkeys(["ours", race.peer], race.check), ROUNDS)[2]
+    # Both sides run one algorithm, so the spread of the side with more runs serves for both.
+    spread = max(answers, key=len).std(axis=0, ddof=1)
+    require_agreement(
+        race.name, [a.mean(axis=0) for a in answers], [spread / len(a) ** 0.5 for a in answers]
+    )
+    each, ratios = [1e9 * np.median(side) / race.steps for side in (ours, theirs)], theirs / ours
+    return (
+        f"| {race.name} | {race.peer} | {each[0]:,.1f} | {each[1]:,.0f} | {np.median(ratios):.1f} "
+        f"({ratios.min():.1f} to {ratios.max():.1f}) | {race.target} | "
+        f"{first[0]:.1f}; {first[1]:.1f} |"
+    )
+
+
+def posterior() -> str:
+    first, seconds, draws = turns({"ours": "posterior", "jax": "posterior"}, 3)
+    sizes = [np.array([diagnostics.ess(side[:, i]) for i in range(3)]) for side in draws]
+    errors = [side.std(axis=(0, 2)) / size**0.5 for side, size in zip(draws, sizes, strict=True)]
+    require_agreement("posterior", [side.mean(axis=(0, 2)) for side in draws], errors)
+    ours, theirs = (size / times.sum() for size, times in zip(sizes, seconds, strict=True))
+    return (
+        f"Effective draws a second of mu, phi and sigma: ours {ours.round()}, NumPyro's "
+        f"{theirs.round()}. Our worst is {ours.min() / theirs.max():.1f} times its best (target "
+        f"10). First calls: {first[0]:.1f} s; {first[1]:.1f} s."
+    )
+
+
+def floor(N: int) -> str:
+    entries = [f"floor {N}", f"filter {N} adaptive", f"filter {N} always"]
+    rounds = [[np.median(ask("ours", e)["seconds"]) for e in entries] for _ in range(ROUNDS + 1)]
+    least, adaptive, always = 1e9 * np.median(rounds[1:], axis=0) / N / DAYS
+    return (
+        f"The floor at {N} particles is {least:.1f} ns. The filter takes {adaptive / least:.2f} "
+        f"times that, or {always / least:.2f} if it always resamples (aim 1.5)."
+    )
+
+
+def main(words: str) -> None:
+    print("| Race | Peer | Our ns a step | Its ns | Ratio (range) | Target | First calls, s |")
+    for race in RACES:
+        if words in race.name:
+            print(timed(race), flush=True)
+    if words in "posterior":
+        print(posterior(), flush=True)
+    for N in (100, 1000, 10_000) if words in "floor" else ():
+        print(floor(N), flush=True)
+
+
+if __name__ == "__main__":
+    main(" ".join(sys.argv[1:]))
