@@ -81,9 +81,9 @@ def path_level(_: int) -> Any:
     return [hs.particle_gibbs(SV, POUND, draws=1, burn=3, **held).state_mean.mean()]  # type: ignore[arg-type]
 
 
-def sampler(method: Any, **options: Any) -> Run:
+def sampler(sample: Any, **options: Any) -> Run:
     def run(_: int) -> Any:
-        post = method(POUND, progress=False, rng=RNG, **options)
+        post = sample(POUND, progress=False, rng=RNG, **options)
         return [post[name][0] for name in ("mu", "phi", "sigma")]
 
     return run
