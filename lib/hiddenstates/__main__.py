@@ -20,8 +20,8 @@ def _at_least(minimum: int) -> Callable[[str], int]:
     return number
 
 
-def parse(arguments: list[str] | None) -> argparse.Namespace:
-    """Read the command line. What `lab` does not know is left for JupyterLab, as ``rest``."""
+def make_parser() -> argparse.ArgumentParser:
+    """Describe the commands and their flags."""
     course = argparse.ArgumentParser(add_help=False)
     course.add_argument("--course", type=Path, metavar="DIR", help="the default is this folder")
     settings = argparse.ArgumentParser(add_help=False, parents=[course])
@@ -59,6 +59,12 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     )
     grade.add_argument("--again", action="store_true", help="rerun notebooks already graded")
 
+    return parser
+
+
+def parse(arguments: list[str] | None) -> argparse.Namespace:
+    """Read the command line. What `lab` does not know is left for JupyterLab, as ``rest``."""
+    parser = make_parser()
     options, rest = parser.parse_known_args(arguments)
     if rest and options.command != "lab":
         parser.error(f"unrecognised arguments: {' '.join(rest)}")

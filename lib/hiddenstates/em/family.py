@@ -190,7 +190,7 @@ def read_family(model: Any, y: Any, fixed: Iterable[str]) -> Family:
     if len(seen) < fewest:
         raise ValueError(f"y has {len(seen)} observed value(s); give at least {fewest}.")
     if seen.min() == seen.max():
-        raise ValueError(f"y is constant, at {seen[0]:g}, so no variance can be estimated from it.")
+        raise ValueError(f"y is constant, at {seen[0]:g}, so it has no variance; check the data.")
     if not 1e-100 < np.ptp(seen) <= 2 * np.abs(seen).max() < 1e100:
         raise ValueError("y is too large or too small to be squared; change its units.")
     return family

@@ -116,6 +116,7 @@ def forecast(model: LinearModel, y: Any, *, steps: int) -> Forecast:
     """
     steps = as_count("steps", steps)
     series = checked_series(model, y, steps)
+    require_memory(20 * steps * len(state_names(model)) ** 2, f"steps={steps}", "ask for fewer")
     future = np.full((steps, series.values.shape[1]), np.nan)
     filtered = checked_filter(
         model, series._replace(values=read_only(np.vstack([series.values, future])))
