@@ -67,6 +67,7 @@ parts:
   - caption: Appendices
     chapters:
       - file: book/notation
+      - file: book/glossary
       - file: book/gaussian-results
       - file: book/data
       - file: book/reference

@@ -8,7 +8,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+from timeit import timeit
+from typing import Any
 
 import nbformat
 import numpy as np
@@ -48,17 +51,17 @@ def start() -> None:
 def chains() -> None:
     sv, level = hs.SV(mu=-0.9, phi=0.975, sigma=0.16), hs.LocalLevel(obs_var=1, level_var=0.1)
     r, y = sv.simulate(1000, rng=0).y, level.simulate(1000, rng=0).y
-    for method, arguments, draws in [
+    cases: list[tuple[Any, Any, int]] = [
         (hs.sample_dlm, (level, y), 30_000),
         (hs.sample_sv, (r,), 10_000),
         (hs.pmmh, (sv, r), 400),
         (hs.particle_gibbs, (sv, r), 800),
-    ]:
-        options = {"draws": draws, "burn": 100, "progress": False, "rng": 1}
-        seconds = np.array(
-            [[method(*arguments, chains=n, **options).seconds for n in (1, 2)] for _ in range(8)]  # type: ignore[operator]
-        )[1:]
-        print(f"{method.__name__}: two chains take {np.median(seconds[:, 1] / seconds[:, 0]):.2f}")
+    ]
+    for method, arguments, draws in cases:
+        run = partial(method, *arguments, draws=draws, burn=100, progress=False, rng=1)
+        pairs = [[timeit(partial(run, chains=n), number=1) for n in (1, 2)] for _ in range(8)]
+        ratio = np.median([two / one for one, two in pairs[1:]])  # the first pair compiles
+        print(f"{method.__name__}: two chains take {ratio:.2f} times as long as one")
 
 
 def chapter(path: Path) -> None:

@@ -47,6 +47,9 @@ def lines():
         prefix = module.__name__.rpartition(".")[2]
         for name in module.__all__:
             item = getattr(module, name)
+            if item is feedback.Mistake:  # an exception has no signature
+                yield f"{prefix}.{name}"
+                continue
             yield f"{prefix}.{name}{signature(item) if callable(item) else ''}"
             if inspect.isclass(item):
                 yield from (f"{prefix}.{name}.{member}" for member in members(item))

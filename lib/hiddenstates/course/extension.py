@@ -10,7 +10,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx_exercise.nodes import solution_node
 
-from hiddenstates.course import exercises, settings
+from hiddenstates.course import exercises, index, settings
 from hiddenstates.course.freshness import Ledger
 
 
@@ -54,9 +54,14 @@ def _drop_thebe_scripts(app: Sphinx) -> None:
 
 def _allow_two_cores(app: Sphinx) -> None:
     """These keep nothing while pages are read, but do not say so, and Sphinx would use one core."""
-    for name in ("sphinx-mathjax-offline", "sphinx_multitoc_numbering"):
+    for name in ("sphinx-mathjax-offline", "sphinx_jupyterbook_latex", "sphinx_multitoc_numbering"):
         if name in app.extensions:
             app.extensions[name].parallel_read_safe = True
+
+
+def _announce(app: Sphinx, env: Any, pages: list[str]) -> None:
+    if len(pages) > 5:  # Sphinx then shares them out, and holds their messages back
+        print(f"Running {len(pages)} pages. Several minutes may pass with no news.", flush=True)
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -68,7 +73,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("build-finished", ledger.finish)
     # Writing is cheap, and a link from an unchanged page may have lost its target.
     app.connect("env-updated", lambda app, env: sorted(env.found_docs))
+    app.connect("env-updated", index.enter_terms)
     app.connect("builder-inited", _allow_two_cores)
+    app.connect("env-before-read-docs", _announce)
     app.connect("source-read", _lay_out_exercises)
     app.connect("config-inited", _add_static_files)
     if not settings.solutions_shown():

@@ -22,6 +22,7 @@ def build(root: Path, *, solutions: bool, pdf: bool) -> int:
     edition = "" if solutions else "-no-solutions"
     pages = root / "_build" / f"html{edition}"
     os.environ[settings.SOLUTIONS] = "shown" if solutions else "omitted"
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # two notebooks already fill two cores
     status = build_sphinx(
         root,
         pages,

@@ -1,0 +1,36 @@
+"""Make the book's index from its glossary, so that notebooks need no markup for it.
+
+A section is entered under a term if it has the term in its heading, or in the italics that mark a
+definition.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from docutils import nodes
+
+
+def _marks(tree: nodes.document) -> Iterator[tuple[nodes.section, str]]:
+    for node in tree.findall(lambda node: isinstance(node, nodes.title | nodes.emphasis)):
+        section = node.parent
+        while section is not None and not isinstance(section, nodes.section):
+            section = section.parent
+        if section is not None and (section is node.parent or isinstance(node, nodes.emphasis)):
+            yield section, node.astext().replace("’", "'")
+
+
+def enter_terms(app: Any, env: Any) -> None:
+    """Replace each chapter's entries. This runs at every build, since the glossary may change."""
+    terms = [name for kind, name in env.domaindata["std"]["objects"] if kind == "term"]
+    for page in env.found_docs:
+        if not (chapter := re.match(r"book/0*(\d+)-", page)):
+            continue
+        found = {
+            (f"{term}; Chapter {chapter[1]}: {section[0].astext()}", section["ids"][0])
+            for section, words in _marks(env.get_doctree(page))
+            for term in terms
+            if re.search(rf"\b{re.escape(term)}s?\b", words, re.IGNORECASE)
+        }
+        entries = [("single", words, target, "", None) for words, target in sorted(found)]
+        env.domaindata["index"].setdefault("entries", {})[page] = entries
