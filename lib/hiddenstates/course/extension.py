@@ -9,6 +9,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx_exercise.nodes import solution_node
+from sphinx_proof.domain import ProofDomain
 
 from hiddenstates.course import exercises, index, settings
 from hiddenstates.course.freshness import Ledger
@@ -53,7 +54,9 @@ def _drop_thebe_scripts(app: Sphinx) -> None:
 
 
 def _allow_two_cores(app: Sphinx) -> None:
-    """These keep nothing while pages are read, but do not say so, and Sphinx would use one core."""
+    """Declare for other extensions that they have nothing to merge between Sphinx's processes."""
+    proofs: Any = ProofDomain  # its records are in the environment, and it merges those itself
+    proofs.merge_domaindata = lambda *_: None
     for name in ("sphinx-mathjax-offline", "sphinx_jupyterbook_latex", "sphinx_multitoc_numbering"):
         if name in app.extensions:
             app.extensions[name].parallel_read_safe = True
