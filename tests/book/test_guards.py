@@ -92,6 +92,17 @@ def test_an_exception_in_a_late_frame_fails_the_build(folder):
     assert "division by zero" in result.stdout
 
 
+def test_a_fault_is_shown_when_the_pages_are_shared_between_processes(folder):
+    write_notebook(folder / "book" / "page.ipynb", "# A page", "1 / 0")
+    for i in range(6):
+        (folder / "book" / f"{i}.md").write_text(f"# Page {i}\n")
+    others = "".join(f"  - file: book/{i}\n" for i in range(6))
+    (folder / "_toc.yml").write_text(f"format: jb-book\nroot: book/page\nchapters:\n{others}")
+    result = build(folder)
+    assert result.returncode != 0
+    assert "division by zero" in result.stdout
+
+
 def test_a_warning_fails_every_build_until_it_is_mended(folder):
     (folder / "book" / "page.md").write_text("# A page\n\n{no-such-role}`x`\n")
     for _ in range(2):

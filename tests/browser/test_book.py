@@ -118,7 +118,7 @@ def test_nothing_overflows_on_a_phone(page, site, name):
     assert overflowing(page) == []
 
 
-@pytest.mark.parametrize("chapter", CHAPTERS, ids=address)
+@pytest.mark.parametrize("chapter", [ROOT / "book" / "preface.ipynb", *CHAPTERS], ids=address)
 def test_sliders_work_from_a_file_by_key_and_mouse_and_alone(page, problems, chapter):
     visit(page, (HTML / address(chapter)).as_uri())
     figures = page.locator("figure:has(input[type=range])")
@@ -159,6 +159,12 @@ def test_solutions_unfold_and_the_download_has_none(page, site, source):
     link = page.locator("article a.download").evaluate("link => link.href")
     handout = nbformat.reads(page.request.get(link).text(), as_version=4)
     assert handout.cells == exercises.for_students(read(source)).cells
+
+
+def test_the_index_leads_to_the_section_that_defines_a_term():
+    term = parsed(HTML / "genindex.html").find("strong", string="detailed balance")
+    links = [link["href"] for link in term.find_parent("li").select("a")]
+    assert "book/05-gibbs-and-ffbs.html#the-joint-scheme" in links
 
 
 def test_search_finds_the_kalman_gain(page, problems, site):

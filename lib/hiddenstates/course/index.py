@@ -11,10 +11,15 @@ from typing import Any
 from docutils import nodes
 
 
-def _marks(tree: nodes.document) -> Iterator[tuple[nodes.section, str]]:
+def _is_section(node: nodes.Element) -> bool:
+    """An algorithm's box holds a section too, but one with no heading."""
+    return isinstance(node, nodes.section) and isinstance(node[0], nodes.title)
+
+
+def _marks(tree: nodes.document) -> Iterator[tuple[Any, str]]:
     for node in tree.findall(lambda node: isinstance(node, nodes.title | nodes.emphasis)):
         section = node.parent
-        while section is not None and not isinstance(section, nodes.section):
+        while section is not None and not _is_section(section):
             section = section.parent
         if section is not None and (section is node.parent or isinstance(node, nodes.emphasis)):
             yield section, node.astext().replace("’", "'")
@@ -26,8 +31,8 @@ def enter_terms(app: Any, env: Any) -> None:
     for page in env.found_docs:
         if not (chapter := re.match(r"book/0*(\d+)-", page)):
             continue
-        found = {
-            (f"{term}; Chapter {chapter[1]}: {section[0].astext()}", section["ids"][0])
+        found = {  # the number is padded so that 2 sorts before 10
+            (f"{term}; Chapter {chapter[1]:>2}: {section[0].astext()}", section["ids"][0])
             for section, words in _marks(env.get_doctree(page))
             for term in terms
             if re.search(rf"\b{re.escape(term)}s?\b", words, re.IGNORECASE)

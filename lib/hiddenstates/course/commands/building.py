@@ -8,6 +8,7 @@ import os
 from pathlib import Path
 
 from jupyter_book.sphinx import build_sphinx
+from sphinx.errors import SphinxParallelError
 
 from hiddenstates.course import settings
 
@@ -38,6 +39,8 @@ def build(root: Path, *, solutions: bool, pdf: bool) -> int:
     )
     if isinstance(status, KeyboardInterrupt):
         raise status
+    if isinstance(status, SphinxParallelError):  # Sphinx has named the page, and not the fault
+        print(status.traceback)
     if status:
         print("The build failed. Mend what is reported above, then run it again.")
         return 1
