@@ -67,12 +67,14 @@ def test_steps(options: argparse.Namespace, default_settings: bool) -> list[list
         return [["pytest", "-m", "not slow and not browser"]]
     # Stored output holds for the default seed and size only. Assertions hold for any.
     compare = "--nbval" if default_settings else "--nbval-lax"
+    # A build runs the chapters anyway, and a browser test compares what it printed.
+    notebooks = ["exercises"] if options.browser else ["book", "exercises"]
     steps = [
         ["ruff", "check"],
         ["ruff", "format", "--check"],
         ["mypy"],
         ["pytest", *SHARED, "-m", "not browser"],
-        ["pytest", *SHARED, compare, "--nbval-current-env", "book", "exercises"],
+        ["pytest", *SHARED, compare, "--nbval-current-env", *notebooks],
     ]
     if options.browser:
         steps += [BUILD, ["pytest", "-n", "2", "-m", "browser", "tests"]]
