@@ -78,6 +78,7 @@ def graded(course):
 
     partly.cells.insert(1, nbformat.v4.new_code_cell("exit()"))
 
+    cell(partly, "running-mean").source = cell(blank, "running-mean").source
     partly.cells.append(nbformat.v4.new_markdown_cell("An answer in the wrong place."))
 
     inbox = course.parent / "inbox"

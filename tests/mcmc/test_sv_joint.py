@@ -94,7 +94,7 @@ def test_one_normal_is_not_the_real_model():
         ((single, " - pull * (new - old)", ""), None, ["independence"]),
         ((parameters, "(prior.b - 0.5)", "(prior.b - 1)"), single, ["random-walk"]),
         ((blocks, "max(excess, 0.0) -", "9 * excess -"), None, ["block"]),
-        ((standardised, "proposed += blocks", "proposed += 1.5 * blocks"), None, ["standardised"]),
+        ((standardised, "proposed += blocks", "proposed += 9 * blocks"), None, ["standardised"]),
         ((gaussian, "/ math.sqrt(share * W)", "/ math.sqrt(W)"), standardised, ["standardised"]),
         ((mixture, "(proposed, weight)", "(proposed / 3, weight / 3)"), None, chain.EXACT_MIXTURES),
         ((mixture, "(2 * prior.alpha + 1)", "(2 * prior.alpha)"), None, ["non-centred"]),

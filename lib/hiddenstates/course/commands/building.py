@@ -39,8 +39,11 @@ def build(root: Path, *, solutions: bool, pdf: bool) -> int:
     )
     if isinstance(status, KeyboardInterrupt):
         raise status
-    if isinstance(status, SphinxParallelError):  # Sphinx has named the page, and not the fault
+    # Sphinx has named the page that failed, and not the fault.
+    if isinstance(status, SphinxParallelError):
         print(status.traceback)
+    elif isinstance(status, Exception) and status.__cause__:
+        print(status.__cause__)
     if status:
         print("The build failed. Mend what is reported above, then run it again.")
         return 1
