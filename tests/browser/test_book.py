@@ -11,6 +11,7 @@ from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 
 from hiddenstates.course import exercises, settings
+from hiddenstates.course.commands.paper import wait_for_maths
 from project import CHAPTERS, EXERCISES, ROOT, read
 
 pytestmark = pytest.mark.browser
@@ -31,7 +32,7 @@ each_page = pytest.mark.parametrize("name", PAGES)
 
 def visit(page, url):
     page.goto(url, wait_until="networkidle")
-    page.evaluate("window.MathJax?.startup?.promise")
+    wait_for_maths(page)
 
 
 def unrendered_maths(page):

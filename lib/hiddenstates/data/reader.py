@@ -40,8 +40,8 @@ def read_series(
     It neither adds nor fills rows. A year, quarter or month is dated by its first day. Times
     with zones are put in UTC, unless all are at midnight and so are only dates. A year of two
     digits is the latest such year up to next year, unless the file's order shows otherwise. Signs
-    such as $ and % are left off, with no change of scale. A file may have 200 MB when unpacked,
-    5 million lines and 30 million cells.
+    such as ``$`` and ``%`` are left off, with no change of scale. A file may have 200 MB when
+    unpacked, 5 million lines and 30 million cells.
 
     Parameters
     ----------

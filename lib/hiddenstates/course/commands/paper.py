@@ -76,9 +76,17 @@ def _printed(page: Page, *, numbered: bool = False) -> PdfReader:
     return PdfReader(io.BytesIO(content))
 
 
+def wait_for_maths(page: Page) -> None:
+    """Wait for MathJax. Its promise alone will not do, since that can be kept before it starts."""
+    page.wait_for_function(
+        "() => !document.querySelector('.math') || document.querySelector('mjx-container')"
+    )
+    page.evaluate("window.MathJax?.startup?.promise")
+
+
 def _section(page: Page, address: str) -> PdfReader:
     page.goto(address)
-    page.evaluate("window.MathJax?.startup?.promise")
+    wait_for_maths(page)
     page.add_style_tag(path=STATIC / "paper.css")
     page.evaluate((STATIC / "paper.js").read_text(encoding="utf-8"))
     return _printed(page)
