@@ -282,7 +282,7 @@ def test_ancestor_weights_hold_a_lagged_observation(planted, monkeypatch):
         plant(monkeypatch, loop, "advance", "if settings.lagged and seen[row]", "if False")
     model, rng, y = Differences(), np.random.default_rng(0), np.array([1.0, -2, 2, -1])
     settings = problem.read_settings(model, False, False, "multinomial", 1)._replace(adopt=True)
-    filters = runs.Filters(model, problem.read_series(model, y), 2, settings, "test", True)
+    filters = runs.Filters(model, problem.series_for(model, y), 2, settings, "test", True)
     D = np.diff(np.eye(5), axis=0)
     cov = np.linalg.inv(np.eye(5) + D.T @ D / model.V)
     paths = rng.multivariate_normal(cov @ D.T @ y / model.V, cov, 2000)

@@ -6,8 +6,10 @@ from typing import Any
 
 import nbformat
 from docutils import nodes
+from sphinx import builders
 from sphinx.application import Sphinx
 from sphinx.config import Config
+from sphinx.util.parallel import make_chunks
 from sphinx_exercise.nodes import solution_node
 from sphinx_proof.domain import ProofDomain
 
@@ -62,9 +64,13 @@ def _allow_two_cores(app: Sphinx) -> None:
             app.extensions[name].parallel_read_safe = True
 
 
-def _announce(app: Sphinx, env: Any, pages: list[str]) -> None:
-    if len(pages) > 5:  # Sphinx then shares them out, and holds their messages back
-        print(f"Running {len(pages)} pages. Several minutes may pass with no news.", flush=True)
+def _one_page_at_a_time(app: Sphinx, env: Any, pages: list[str]) -> None:
+    """Sphinx would give one process the first fifteen chapters, and leave the other to wait."""
+    vars(builders)["make_chunks"] = lambda pages, _: [[page] for page in pages]
+
+
+def _usual_batches(app: Sphinx, env: Any) -> None:
+    vars(builders)["make_chunks"] = make_chunks
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -78,7 +84,8 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("env-updated", lambda app, env: sorted(env.found_docs))
     app.connect("env-updated", index.enter_terms)
     app.connect("builder-inited", _allow_two_cores)
-    app.connect("env-before-read-docs", _announce)
+    app.connect("env-before-read-docs", _one_page_at_a_time)
+    app.connect("env-updated", _usual_batches)
     app.connect("source-read", _lay_out_exercises)
     app.connect("config-inited", _add_static_files)
     if not settings.solutions_shown():

@@ -7,7 +7,9 @@ import re
 
 from IPython.display import display
 from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 from PIL import Image
 
 from hiddenstates.course.settings import display_mode
@@ -91,11 +93,25 @@ def to_png(fig: Figure, dpi: int = 200) -> bytes:
         fig.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
 
     # A palette of 255 colours looks the same and takes a third of the space.
-    drawn, compact = io.BytesIO(), io.BytesIO()
-    fig.savefig(drawn, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
-    picture = Image.open(drawn).convert("RGB")
+    picture, compact = _draw(fig, dpi), io.BytesIO()
     picture.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(compact, "png")
     return compact.getvalue()
+
+
+def _draw(fig: Figure, dpi: int) -> Image.Image:
+    """Draw a figure once, where savefig would draw it twice."""
+    for axis in (axis for ax in fig.axes for axis in (ax.xaxis, ax.yaxis)):
+        low, high = sorted(axis.get_view_interval())
+        if axis.get_scale() == "log" and high > 1000 * low:
+            axis.set_minor_locator(NullLocator())  # dozens of ticks, slow and too close to read
+    canvas, before = fig.canvas, fig.dpi
+    try:
+        fig.set_dpi(dpi)
+        pixels, size = FigureCanvasAgg(fig).print_to_buffer()  # type: ignore[no-untyped-call]
+    finally:
+        fig.set_dpi(before)
+        fig.set_canvas(canvas)
+    return Image.frombuffer("RGBA", size, pixels).convert("RGB")
 
 
 def _encode(png: bytes) -> str:

@@ -98,12 +98,28 @@ class Column:
     def _days(
         self, rows: np.ndarray, lines: np.ndarray, dayfirst: bool | None
     ) -> tuple[pd.DatetimeIndex, list[str]]:
+        used = [self.spellings[day] for day in np.unique(self.days[rows])]
+        order, index = self._one_order(used, rows, lines, dayfirst)
+        short = all(item.short for item in used)
+        if order and not _ordered(index):
+            plain = np.array(["" in item.readings for item in self.spellings])[self.days[rows]]
+            if (index.day[plain] <= 12).all():
+                self._refuse(plain, rows, lines, _SWAPPED)
+        if used[0].frequency == "month":
+            self._refuse_false_months(index, short, rows, lines)
+        index, remarks = _in_centuries(index) if short else (index, [])
+        return index, [order, *remarks] if order else remarks
+
+    def _one_order(
+        self, used: list[Spelling], rows: np.ndarray, lines: np.ndarray, dayfirst: bool | None
+    ) -> tuple[str, pd.DatetimeIndex]:
+        """Find the one order of day, month and year that reads every row, or refuse."""
+
         def under(order: str) -> pd.DatetimeIndex:
             texts = [item.readings.get(order, item.readings.get("")) for item in self.spellings]
             found = pd.to_datetime(pd.Index(texts), format="%Y-%m-%d", errors="coerce")
             return pd.DatetimeIndex(found.as_unit("us")[self.days[rows]])
 
-        used = [self.spellings[day] for day in np.unique(self.days[rows])]
         orders = sorted({order for item in used for order in item.readings} - {""}) or [""]
         if orders != [""] and dayfirst is not None:
             orders = [DAY_FIRST if dayfirst else MONTH_FIRST]
@@ -122,15 +138,7 @@ class Column:
             if other != MONTH_FIRST or not dotted:
                 remedy = f"which may have the {order} or the {other}; give dayfirst=True or False"
                 self._refuse(tried[order] != tried[other], rows, lines, remedy)
-        index, short = tried[order], all(item.short for item in used)
-        if order and not _ordered(index):
-            plain = np.array(["" in item.readings for item in self.spellings])[self.days[rows]]
-            if (index.day[plain] <= 12).all():
-                self._refuse(plain, rows, lines, _SWAPPED)
-        if used[0].frequency == "month":
-            self._refuse_false_months(index, short, rows, lines)
-        index, remarks = _in_centuries(index) if short else (index, [])
-        return index, [order, *remarks] if order else remarks
+        return order, tried[order]
 
     def _refuse_false_months(
         self, index: pd.DatetimeIndex, short: bool, rows: np.ndarray, lines: np.ndarray

@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -110,26 +111,12 @@ def particle_em(
         _warn(problem)
 
     theta = _first(family, start, N, generator)
-    rows, stages = [theta | {"gain": 0.0, "particles": 0, "paths": 0}], list(STAGES[method])
-    curvature, collapse = None, ""
+    rows = [theta | {"gain": 0.0, "particles": 0, "paths": 0}]
+    steps = _iterations(family, theta, method, N, tolerance, generator)
     try:
-        while stages and not collapse and len(rows) <= iterations:
-            slack, *shares = stages[0]
-            count, M = (max(math.ceil(share * N), 20) for share in shares)
-            x = draw_paths(family, theta, run_filter(family, theta, count, generator), M, generator)
-            old, stuck = theta, False
-            if method == "kim":
-                theta, log_ratios = published.m_step(family, theta, x, generator)
-            else:
-                paths = Standardised(family, theta, x)
-                theta, log_ratios, curvature = paths.maximise(curvature)
-                stuck = paths.stuck
-            gain = relative_likelihood(log_ratios)
-            rows.append(theta | {"gain": gain, "particles": count, "paths": M})
-            stages = stages[abs(gain) < slack * tolerance :]
-            collapse = (
-                "the M-step could not climb" if stuck else trouble.collapse(family, old, theta)
-            )
+        for step in islice(steps, iterations):
+            theta, row, unfinished, collapse = step
+            rows.append(theta | row)
             bar.show(len(rows) - 1)
     finally:
         bar.close()
@@ -148,7 +135,7 @@ def particle_em(
     if collapse:
         reason = f"stopped after {done}: {collapse}"
         _warn(f"EM {reason}. There are no standard errors. Try another start, or use fixed=.")
-    elif stages:
+    elif unfinished:
         reason = f"not converged after {done}"
         _warn(f"EM has {reason}; give it more iterations, or more particles if the gain is level.")
     else:
@@ -164,9 +151,31 @@ def particle_em(
         estimates={name: theta[name] for name in family.free},
         se=se,
         history=pd.DataFrame(rows).rename_axis("iteration"),
-        converged=not (stages or collapse or hopeless),
+        converged=not (unfinished or collapse or hopeless),
         reason=reason,
     )
+
+
+def _iterations(
+    family: Family, theta: Values, method: str, N: int, tolerance: float, rng: np.random.Generator
+) -> Iterator[tuple[Values, Values, bool, str]]:
+    """Yield each new estimate, its record, whether a stage is left, and any collapse."""
+    stages, curvature, collapse = list(STAGES[method]), None, ""
+    while stages and not collapse:
+        slack, *shares = stages[0]
+        count, M = (max(math.ceil(share * N), 20) for share in shares)
+        x = draw_paths(family, theta, run_filter(family, theta, count, rng), M, rng)
+        old, stuck = theta, False
+        if method == "kim":
+            theta, log_ratios = published.m_step(family, theta, x, rng)
+        else:
+            paths = Standardised(family, theta, x)
+            theta, log_ratios, curvature = paths.maximise(curvature)
+            stuck = paths.stuck
+        gain = relative_likelihood(log_ratios)
+        stages = stages[abs(gain) < slack * tolerance :]
+        collapse = "the M-step could not climb" if stuck else trouble.collapse(family, old, theta)
+        yield theta, {"gain": gain, "particles": count, "paths": M}, bool(stages), collapse
 
 
 def _first(family: Family, start: str, N: int, rng: np.random.Generator) -> Values:

@@ -70,11 +70,7 @@ def fit(model: SVMixture, y: Any, fixed: Iterable[str]) -> tuple[Fit[SVMixture],
     z, converged, collapsed = place(given), False, False
     floor = min(1, room(z) / 2)
     try:
-        for _ in range(10):
-            reached = height(z)
-            z = search.climb(height, z)
-            if converged := height(z) < reached + search.NEGLIGIBLE:
-                break
+        z, converged = search.settle(height, z)
     except _Collapsed as stop:
         z, collapsed = stop.args[0], True
     best = named(values(z))

@@ -126,6 +126,16 @@ def climb(height: Objective, z: Array) -> Array:
     return np.asarray(found.x) if found.fun < 0 else z
 
 
+def settle(height: Objective, z: Array) -> tuple[Array, bool]:
+    """Climb again and again, and say whether the last climb gained nothing."""
+    for _ in range(10):
+        reached = height(z)
+        z = climb(height, z)
+        if height(z) < reached + NEGLIGIBLE:
+            return z, True
+    return z, False
+
+
 def standard_errors(loglik: Objective, z: Array, values: Callable[[Array], Array]) -> Array | None:
     """Return standard errors from the curvature at a maximum, or None if it has a flat direction.
 

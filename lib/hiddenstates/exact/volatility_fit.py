@@ -56,11 +56,8 @@ def fit(model: SV, y: Any, fixed: Iterable[str]) -> tuple[Fit[SV], list[str]]:
     z = max((volatility.coordinates(start)[free] for start in (model, usual)), key=height)
     if height(z) == -math.inf:
         volatility.checked_log_likelihood(model, returns)
-    for _ in range(10):
-        reached = height(z)
-        z = search.climb(height, z)
-        if converged := height(z) < reached + search.NEGLIGIBLE:
-            break
+    reached = height(z)
+    z, converged = search.settle(height, z)
 
     mu, phi, sigma = with_fixed(values(z)).tolist()
     problems = [zeros, "" if converged else search.UNSETTLED]

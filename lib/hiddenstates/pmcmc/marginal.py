@@ -174,7 +174,7 @@ def choose_particles(
     >>> 40 < hs.choose_particles(sv, sv.simulate(1000, rng=1).y, rng=2) < 400
     True
     """
-    series, sd, generator = problem.read_series(model, y), as_positive("sd", sd), as_rng(rng)
+    series, sd, generator = problem.series_for(model, y), as_positive("sd", sd), as_rng(rng)
     settings = problem.read_settings(model, guided, look_ahead, "systematic", 0.5)
     filters, N = Filters(model, series, 50, settings, "choose_particles", False), 50
     while True:

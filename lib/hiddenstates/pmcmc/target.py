@@ -23,7 +23,7 @@ class Target:
     def __init__(
         self, model: Model | LinearModel, y: Any, prior: Any, fixed: Iterable[str]
     ) -> None:
-        self.series = problem.read_series(model, y)
+        self.series = problem.series_for(model, y)
         self.unknowns = unknowns = Unknowns(model, prior, fixed, spread=False)
         self.names, self._model = unknowns.names, model
         start, spread = [], []

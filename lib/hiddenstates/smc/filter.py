@@ -80,7 +80,7 @@ def particle_filter(
     >>> abs(estimate.loglik - hs.log_likelihood(sv, y)) < 0.3
     True
     """
-    series, history = problem.read_series(model, y), problem.as_switch("history", history)
+    series, history = problem.series_for(model, y), problem.as_switch("history", history)
     settings = problem.read_settings(model, guided, look_ahead, resampling, threshold)
     pieces = problem.read_model(model, "particle_filter", settings)
     engine, rows = start(pieces, particles, settings, rng), pieces.model._rows(series.values)

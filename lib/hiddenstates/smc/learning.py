@@ -75,7 +75,7 @@ def liu_west(
     >>> hs.liu_west(level, hs.datasets.nile(), rng=1).summary().index.tolist()
     ['obs_var', 'level_var']
     """
-    series = problem.read_series(model, y)
+    series = problem.series_for(model, y)
     learner = OnlineLearner(
         model,
         prior=prior,

@@ -79,7 +79,7 @@ def width_of(model: Model | LinearModel) -> int | None:
     return 1 if is_ours(type(model)) or isinstance(model, SwitchingSV) else None
 
 
-def read_series(model: Any, y: Any) -> Series:
+def series_for(model: Any, y: Any) -> Series:
     """Check a whole series against its model."""
     require_model(model)
     if isinstance(model, LinearModel):

@@ -63,7 +63,7 @@ def particle_smoother(
     >>> hs.particle_smoother(level, [14, 19], particles=10_000, rng=1).mean.round()
     array([14., 15.])
     """
-    series, M = problem.read_series(model, y), as_count("paths", paths)
+    series, M = problem.series_for(model, y), as_count("paths", paths)
     if not isinstance(method, str) or method not in _METHODS:
         raise ValueError(f"method is {method!r}; choose from {', '.join(_METHODS)}.")
     settings = problem.read_settings(model, guided, look_ahead, resampling, threshold)
