@@ -120,7 +120,7 @@ def sceptical_filter(answer: Answer) -> str:
     mistakes = [
         (means(lambda e, R: False), "You never reject a reading."),
         (means(lambda e, R: e > 0 and right(e, R)), "You reject high readings, but not low ones."),
-        (means(lambda e, R: e**2 > limit**2 * R), "You standardise by R. A reading has Q = R + V."),
+        (means(lambda e, R: e**2 > limit**2 * R), "You standardise by R or V. Use Q = R + V."),
         (
             means(lambda e, R: abs(e) > limit * (R + V)),
             "You divide by Q, and need its square root.",

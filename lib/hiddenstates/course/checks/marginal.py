@@ -45,13 +45,14 @@ def pmmh_step(answer: Answer) -> str:
 def bounded_step(answer: Answer) -> str:
     """Check that ``answer(x, log_target, step, rng)`` leaves two targets on (0, 1) as they were."""
     rng = settings.rng(0)
-    for power, words in [
-        (0, "Your chain avoids or crowds the edges. Count a step outside as a rejection."),
-        (3, "A flat target is kept, and a sloping one is not. Check the acceptance ratio."),
+    for power, step, words in [
+        (0, 0.2, "Your chain avoids or crowds the edges. Count a step outside as a rejection."),
+        (0, 1.0, "Long steps distort a flat target. A walk on the logit needs a factor x(1 - x)."),
+        (3, 0.2, "A flat target is kept, and a sloping one is not. Check the acceptance ratio."),
     ]:
         start = x = rng.random(DRAWS) ** (1 / (power + 1))
         for _ in range(3):
-            given = lambda x, power=power: power * np.log(x), 0.2, rng
+            given = lambda x, power=power: power * np.log(x), step, rng
             x = np.array([call(answer, value, *given, returns={"x": ()})[0] for value in x])
             if not 0 <= x.min() <= x.max() <= 1:
                 raise Mistake("Your chain leaves the interval from 0 to 1.")
@@ -59,7 +60,7 @@ def bounded_step(answer: Answer) -> str:
             raise Mistake("Your chain hardly moves.")
         shares = x ** (power + 1)  # exactly uniform, and so is their distance from the middle
         tests = (stats.kstest(u, "uniform").pvalue for u in (shares, abs(2 * shares - 1)))
-        if min(tests) < FALSE_ALARMS / 4:
+        if min(tests) < FALSE_ALARMS / 6:
             raise Mistake(words)
     return f"Your step leaves its target as it was. {RATE}"
 
@@ -67,16 +68,17 @@ def bounded_step(answer: Answer) -> str:
 @check
 def nudged(answer: Answer) -> str:
     """Check that ``answer(u, rho, rng)`` is a step of an autoregression with variance one."""
-    u, rho = np.array([[1.5, -0.8]]), 0.7
+    u, rho = np.array([[1.5, -0.8], [0.4, -1.1]]), 0.7
+    old, unit = u.flatten(), np.eye(4)
     mistakes = [
-        (Normal(rho * u[0], (1 - rho) ** 2 * np.eye(2)), "Variances add, and not their roots."),
-        (Normal(u[0], (1 - rho**2) * np.eye(2)), "Shrink the old numbers, or the variance grows."),
+        (Normal(rho * old, (1 - rho) ** 2 * unit), "Variances add, and not their roots."),
+        (Normal(old, (1 - rho**2) * unit), "Shrink the old numbers, or the variance grows."),
     ]
     compare_draws(
-        lambda rng: call(answer, u, rho, rng, returns={"array": (1, 2)})[0][0],
-        Normal(rho * u[0], (1 - rho**2) * np.eye(2)),
+        lambda rng: call(answer, u, rho, rng, returns={"array": (2, 2)})[0].ravel(),
+        Normal(rho * old, (1 - rho**2) * unit),
         mistakes,
-        ["u[0, 0]", "u[0, 1]"],
+        ["u[0, 0]", "u[0, 1]", "u[1, 0]", "u[1, 1]"],
         f"With rho = {rho}",
     )
     return f"Your new numbers are standard normal if the old ones were. {RATE}"
