@@ -69,6 +69,7 @@ parts:
       - file: book/notation
       - file: book/glossary
       - file: book/gaussian-results
+      - file: book/replications
       - file: book/data
       - file: book/reference
       - file: book/instructors

@@ -113,6 +113,9 @@ def parse(arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
     commands.add_parser(
         "bench", help="race the library against its peers; name a race to run it alone"
     )
+    commands.add_parser(
+        "replicate", help="run the five sources' studies, and remake their appendix", add_help=False
+    )
     test = commands.add_parser("test", help="lint, types, tests and notebooks")
     test.add_argument("--seed", type=int, help="shift every seed of the book (default 0)")
     test.add_argument("--size", choices=["class", "full"], help="the size of long studies")
@@ -144,6 +147,9 @@ def main() -> int:
         return subprocess.call([python, ROOT / "benchmarks/race/referee.py", *rest], env=env)
     if options.command != "test":
         signal.signal(signal.SIGINT, lambda *_: None)  # the command hears it, and decides
+        if options.command == "replicate":
+            env["PYTHONPATH"] = str(ROOT)
+            return subprocess.call([python, "-m", "replications", *rest], env=env)
         return subprocess.call([python, "-m", *handed_over(options.command, rest)], env=env)
 
     env["PATH"] = os.pathsep.join([str(python.parent), env.get("PATH", "")])

@@ -1,0 +1,1 @@
+"""The studies of the book's five sources, at full size. See docs/replications.md."""

@@ -1,0 +1,87 @@
+"""Casarin and Trecroci's simulation, their Table 1, and their dates."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+from replications.reports.record import Record, Results
+from replications.verdicts import Finding, Note, Row, Table, one_of_many
+
+LABELS = {"jump": r"$\alpha_2 - \alpha_1$", "p12": "$p_{12}$", "p22": "$p_{22}$"}
+LABELS |= {"sigma2": r"$\sigma^2$", "phi": r"$\phi$", "width": "width"}
+# In that order, the last being the width of the interval for phi. Our copy lacks some entries.
+PRINTED = {
+    "S&P 500": "0.517 0.014 0.990 0.096 0.465 0.094",
+    "prices to earnings": "0.321 0.018 0.974 0.108 0.468 0.051",
+    "dividend yield": "0.500 0.011 0.989 0.094 0.457 0.080",
+    "production": "0.683 0.020 0.999 0.369 0.498 0.054",
+    "consumption": "0.591 0.009 0.979 0.204 0.531 0.200",
+    "investment": "0.157 0.019",
+    "output gap": "0.910 0.020",
+}
+DATES = {
+    "production": ("in the later 1980s", 1985, 1990),
+    "investment": ("in the later 1980s", 1985, 1990),
+    "output gap": ("in 1984", 1984, 1985),
+    "consumption": ("in 1993", 1993, 1994),
+    **dict.fromkeys(list(PRINTED)[:3], ("about 1991", 1991, 1992)),
+}
+
+NOTES: dict[str, Note] = {}
+
+
+def _simulation(found: Results) -> Iterator[Finding]:
+    right = found("theirs", "right")
+    measured = f"it has the right regime at {right.mean():.1%} ± {stats.sem(right):.1%} of times"
+    yield Finding("The filter follows the hidden regime", measured, bool(right.mean() > 0.75))
+
+    rates = found("theirs", "survival")
+    change = rates[:, -1] - rates[:, 0]
+    measured = f"it is {rates[:, 0].mean():.3f} early and {rates[:, -1].mean():.3f} late"
+    yield Finding("The survival rate does not decline", measured, bool(change.mean() > -0.02))
+
+    still, width = found("no jitter", "survival")[:, -1].mean(), found("no jitter", "width").max()
+    measured = (
+        f"with no jitter the late rate is {still:.3f}, while the widest interval for $\\phi$ "
+        f"is {width:.3f}"
+    )
+    blind = Note(
+        "The survival rate counts the parents of one step. It cannot see that they are all copies "
+        "of one ancestor."
+    )
+    claim = "A level survival rate shows that the cloud has not degenerated"
+    yield Finding(claim, measured, bool(still < rates[:, -1].mean() - 0.02 or width > 0.01), blind)
+
+    covered = found("theirs", "covered")
+    measured = f"{covered.mean():.0%} ± {stats.sem(covered):.0%} of the last 95% intervals do"
+    claim = "The estimates settle near the true parameters"
+    measured = f"{measured.removesuffix(' do')} hold them"
+    yield Finding(claim, measured, bool(covered.mean() > 0.85), NOTES.get("cover"))
+
+
+def _table_1(found: Results) -> Iterator[Row]:
+    for name, line in PRINTED.items():
+        one = found.one(name)
+        exact = {key: value["mean"] for key, value in one["exact"].items()}
+        exact["width"] = one["exact"]["phi"]["high"] - one["exact"]["phi"]["low"]
+        for key, printed in zip(LABELS, line.split(), strict=False):
+            note = NOTES.get("width" if key == "width" else "priors")
+            row = one_of_many(f"{name}: {LABELS[key]}", printed, one["runs"][key], note=note)
+            yield Row(**vars(row) | {"exact": exact[key], "exact_error": None})
+
+
+def _dates(found: Results) -> Iterator[Finding]:
+    for name, (words, first, last) in DATES.items():
+        years = np.array(found.one(name)["runs"]["year"])
+        low, middle, high = np.quantile(years, [0.25, 0.5, 0.75], method="nearest")
+        measured = f"{int(middle)}, with half the runs from {int(low)} to {int(high)}"
+        agrees = bool(first - 2 <= middle < last + 2)
+        yield Finding(f"Calm {words}: {name}", measured, agrees, NOTES.get(name))
+
+
+def tables(record: Record) -> Iterator[Table]:
+    found = Results(record["casarin-economy"].each + record["casarin-market"].each)
+    yield Table("casarin-simulation", list(_simulation(record["casarin-simulation"])))
+    yield Table("casarin-dates", list(_dates(found)))
+    yield Table("casarin-estimates", list(_table_1(found)))

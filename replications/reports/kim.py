@@ -1,0 +1,129 @@
+"""Kim's Tables 5.1 to 5.9, and her appendix C."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from replications.reports.record import Record, Results
+from replications.studies.kim import POUND, SHIFT
+from replications.verdicts import Finding, Note, Row, Table, one_of_many
+
+SYMBOLS = {"phi": r"$\phi$", "q": "$Q$", "alpha": r"$\alpha$", "pi": r"$\pi$"}
+SYMBOLS |= {"m0": "$m_0$", "m1": "$m_1$", "r0": "$R_0$", "r1": "$R_1$"}
+NAMES = {"A": ("phi", "q", "alpha"), "B": ("phi", "q", "m0", "m1", "r0", "r1", "pi")}
+SIMULATED = {  # by data, algorithm and share that is missing
+    ("A", "A", 0): "0.8783 1.4059 -2.5659",
+    ("A", "B", 0): "0.9077 1.0180 -1.3622 -4.1971 1.8067 9.1332 0.3160",
+    ("A", "B", 0.1): "0.8730 0.9679 -1.7672 -4.9413 2.8191 10.8303 0.2705",
+    ("A", "B", 0.2): "0.8608 0.9064 -1.5988 -4.6787 2.8207 11.6589 0.3017",
+    ("B", "A", 0): "0.5833 4.3719 -5.7427",
+    ("B", "B", 0): "0.7654 1.8131 -4.3240 -7.2851 3.0971 4.9751 0.4761",
+    ("B", "B", 0.1): "0.7231 1.8238 -4.3254 -7.3412 3.3379 5.2886 0.4810",
+    ("B", "B", 0.2): "0.7629 1.3329 -4.1378 -7.1377 3.2313 5.2576 0.4837",
+}
+REAL = {  # estimates, and their standard errors
+    "A": ("0.9757 0.0255 -2.2320", "0.0083 0.0032 0.1005"),
+    "B": (
+        "0.9783 0.0228 -1.2918 -4.0999 1.3464 4.8946 0.3374",
+        "0.0079 0.0023 0.1071 0.2252 0.1202 0.5242 0.0349",
+    ),
+    "gaps": (
+        "0.8963 0.0697 -11.5022 -14.0647 1.8165 5.4195 0.3195",
+        "0.0269 0.0102 0.0985 0.2665 0.1612 0.6948 0.0339",
+    ),
+}
+SIMULATED_ERRORS = {("A", "A"): "0.0184 0.1425 0.1109", ("B", "A"): "0.0347 0.3183 0.1156"}
+SIMULATED_ERRORS |= {("A", "B"): "0.0151 0.0950 0.1049 0.3013 0.2614 1.0564 0.0359"}
+LINEAR = {"top": "0.8420 0.7005 1.4883", "exact": "0.0004 0.0081 0.0084"}
+LINEAR |= {"trimmed": "0.0005 0.0082 0.0065"}
+
+NOTES: dict[str, Note] = {}
+
+
+def _simulated(found: Results, data: str) -> Iterator[Row]:
+    for (which, algorithm, missing), line in SIMULATED.items():
+        some = found.where(which, algorithm, missing)
+        for name, printed in zip(NAMES[algorithm], line.split() * (which == data), strict=False):
+            label = f"{SYMBOLS[name]}, {algorithm}" + (f", {missing:.0%} missing" if missing else "")
+            hers, exact = (some(fit, "estimate", name) for fit in ("hers", "exact"))
+            note = NOTES.get(f"simulated {data} {algorithm}")
+            yield one_of_many(label, printed, hers, exact, False, note=note)
+
+
+def _simulated_errors(found: Results) -> Iterator[Row]:
+    for (data, algorithm), line in SIMULATED_ERRORS.items():
+        for name, printed in zip(NAMES[algorithm], line.split(), strict=True):
+            exact = found.where(data, algorithm, 0)("exact", "se", name)
+            label = f"{SYMBOLS[name]}, Data {data}, Algorithm {algorithm}"
+            yield one_of_many(label, printed, exact[np.isfinite(exact)], note=NOTES.get("trimmed"))
+
+
+def _pound(found: Results, which: str) -> Iterator[Row]:
+    names, (estimates, errors) = NAMES.get(which, NAMES["B"]), map(str.split, REAL[which])
+    for name, printed in zip(names, estimates, strict=True):
+        hers, exact = (found(fit, "estimate", name) for fit in ("hers", "exact"))
+        yield one_of_many(SYMBOLS[name], printed, hers, exact, False, note=NOTES.get(which))
+    top = found("exact", "loglik")
+    printed = f"{np.mean(top - found('printed')):.2f}"
+    note = NOTES.get(which)
+    yield one_of_many("below the top", printed, top - found("hers", "loglik"), note=note)
+    yield one_of_many("the same, by our default", "", top - found("ours", "loglik"))
+    for name, printed in zip(names, errors, strict=True):
+        ours, exact = (found(fit, "se", name) for fit in ("ours", "exact"))
+        label = f"standard error of {SYMBOLS[name]}"
+        yield one_of_many(label, printed, ours, exact, note=NOTES.get("trimmed"))
+
+
+def _trimming(pound: Results, linear: Results) -> Iterator[Row]:
+    for i, (name, printed) in enumerate(zip(NAMES["A"], REAL["A"][1].split(), strict=True)):
+        ours, exact = pound("trimmed")[:, i] ** 0.5, pound("exact", "se", name)
+        yield one_of_many(f"pound: trimmed error of {SYMBOLS[name]}", printed, ours, exact, False)
+    words = {"top": "estimate", "exact": "exact variance", "trimmed": "trimmed variance"}
+    for key, line in LINEAR.items():
+        for i, symbol in enumerate([r"$\phi$", "$Q$", "$R$"]):
+            exact = linear("exact")[:, i] if key == "trimmed" else None
+            label, note = f"linear: {words[key]} of {symbol}", NOTES.get(f"linear {key}")
+            yield one_of_many(label, line.split()[i], linear(key)[:, i], exact, False, note=note)
+
+
+def _findings(simulated: Results, pound: Results, linear: Results) -> Iterator[Finding]:
+    phi = {k: simulated.where("B", k, 0)("hers", "estimate", "phi").mean() for k in "AB"}
+    measured = f"$\\phi$ averages {phi['A']:.2f} and {phi['B']:.2f}, for a true 0.8"
+    claim = "On Data B, Algorithm A fails and Algorithm B does not"
+    yield Finding(claim, measured, bool(abs(phi["B"] - 0.8) < 0.05 < 0.8 - phi["A"]))
+
+    early = pound.where("A")
+    short = [np.mean(early("exact", "loglik") - early(k)) for k in ("DT", "DK", "printed")]
+    claim = "On 1981–85 she does as well as Doucet and Tadić, and Durbin and Koopman"
+    measured = "they are {:.2f} and {:.2f} below the top, and she is {:.2f}".format(*short)
+    yield Finding(claim, measured, bool(max(short) < 0.5))
+
+    negative = (early("plain") < 0).any(axis=1), (linear("plain") < 0).any(axis=1)
+    measured = "in {} of {} tries on the pound, and {} of {} on the linear model".format(
+        *(count for tries in negative for count in (tries.sum(), len(tries)))
+    )
+    claim = "Louis' identity can give negative variances"
+    yield Finding(claim, measured, any(tries.any() for tries in negative))
+
+    ratio = np.mean(linear("trimmed") / linear("exact"), axis=0)
+    measured = "the three variances are {:.0%}, {:.0%} and {:.0%} of the exact ones".format(*ratio)
+    claim = "Trimming gives about the right variances in the linear model"
+    yield Finding(claim, measured, bool(ratio.min() > 0.75), NOTES.get("trimmed"))
+
+
+def _constants(late: Results) -> Iterator[Row]:
+    yield Row(r"mean of $\log \chi^2_1$", "-1.2749", SHIFT, note=NOTES.get("shift"))
+    yield Row("missing returns, 1996–98", "57", late("missing").mean())
+    yield Row("their mean, in per cent", "-0.01558", 100 * late("mean").mean(), note=NOTES.get("mean"))
+
+
+def tables(record: Record) -> Iterator[Table]:
+    simulated, pound, linear = (record[f"kim-{k}"] for k in ("simulations", "pound", "trimming"))
+    yield Table("kim-findings", list(_findings(simulated, pound, linear)))
+    for data in "AB":
+        yield Table(f"kim-data-{data}", list(_simulated(simulated, data)))
+    yield Table("kim-errors", list(_simulated_errors(simulated)))
+    for which in POUND:
+        yield Table(f"kim-pound-{which}", list(_pound(pound.where(which), which)))
+    yield Table("kim-trimming", list(_trimming(pound.where("A"), linear)))
+    yield Table("kim-constants", list(_constants(pound.where("gaps"))))

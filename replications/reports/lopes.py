@@ -1,0 +1,81 @@
+"""Lopes' figures."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special, stats
+
+from hiddenstates.mcmc.sv.normals import SEVEN
+from replications.reports.record import Record, Results
+from replications.studies.lopes import DESIGNS, SCHEMES, SV_SCHEMES
+from replications.verdicts import Note, Row, Table, averaged, one_of_many, same_run
+
+SIZES = ["242 8938 2983", "3283 13685 12263", "409 3043 963", "1694 3404 923"]
+TIMES = {("ffbs", 100): "1.7", ("ffbs", 1000): "1.9", ("joint", 100): "1.9", ("joint", 1000): "7.2"}
+NAMES = {"single-site": "single-site", "ffbs": "FFBS", "joint": "joint"}
+TRUTH = {"alpha": 0.5, "beta": 25, "gamma": 8, "state_var": 10, "obs_var": 1}
+SV_NAMES = ("random walk", "independence", "one normal", "seven normals")
+
+NOTES: dict[str, Note] = {}
+
+
+def _level(found: Results) -> Iterator[Row]:
+    for name, printed in [("V", "0.87"), ("W", "0.63")]:
+        yield one_of_many(f"${name}$", printed, found(name, "mean"), found(name, "exact"))
+    yield one_of_many("width of the plug-in band over the full one", "", found("width"))
+
+
+def _sizes(found: Results) -> Iterator[Row]:
+    for (W, T), line in zip(DESIGNS, SIZES, strict=True):
+        for method, printed in zip(SCHEMES, line.split(), strict=True):
+            ours = averaged(found.where(W, T)(method, "ess"))
+            label = f"$W$ = {W}, $T$ = {T}, {NAMES[method]}"
+            yield same_run(label, printed, ours, note=NOTES.get(method))
+    for (method, T), printed in TIMES.items():
+        ratios = found(method, "time") / found("single-site", "time")
+        ours = averaged(ratios[[one["case"][1] == T for one in found.each]])
+        label = f"time, $T$ = {T}, {NAMES[method]}"
+        yield same_run(label, printed, ours, note=NOTES.get("time"))
+
+
+def _growth(found: Results) -> Iterator[Row]:
+    for run in ("short", "long"):
+        for name in TRUTH:
+            label = f"`{name}` (true value {TRUTH[name]}), {run} run"
+            yield one_of_many(label, "", found(run, name, "mean"))
+    for start, words in [("truth", "the true path"), ("zero", "zero")]:
+        label = f"distance from the true path, starting at {words}"
+        yield one_of_many(label, "", found(start), found("grid"), reaches=False)
+
+
+def _volatility(found: Results) -> Iterator[Row]:
+    for method, name in zip(SV_SCHEMES, SV_NAMES, strict=True):
+        yield one_of_many(f"autocorrelation, {name}", "", found(method, "memory"))
+    for method, name in zip(SV_SCHEMES, SV_NAMES, strict=True):
+        ours, exact = found(method, "sigma2"), found("exact")
+        yield one_of_many(rf"$\sigma^2$, {name}", "", ours, exact, method != "approximate-1")
+
+
+def _constants() -> Iterator[Row]:
+    weights, means, variances = SEVEN
+    mean, law = weights @ means, stats.invgamma(5, scale=0.14)
+    exact = special.digamma(0.5) + np.log(2)
+    yield Row("mean of the seven normals", "-1.27", mean, exact=exact, exact_error=None)
+    variance = weights @ (variances + (means - mean) ** 2)
+    yield Row("their variance", "4.935", variance, exact=np.pi**2 / 2, exact_error=None)
+    yield Row("mode of $IG(5, 0.14)$", "0.0234", 0.14 / 6, note=NOTES.get("mode"))
+    yield Row("its 2.5% point", "0.014", law.ppf(0.025))
+    yield Row("its 97.5% point", "0.086", law.ppf(0.975))
+    half = Note(
+        "The growth example prints this prior with the scale $n_0 \\sigma_0^2$, which is 4. With "
+        "half of that, as in his other priors, the mean is the 1 that he states. We use the half."
+    )
+    yield Row("prior mean of `obs_var`", "1", stats.invgamma(3, scale=4).mean(), note=half)
+
+
+def tables(record: Record) -> Iterator[Table]:
+    yield Table("lopes-level", list(_level(record["lopes-level"])))
+    yield Table("lopes-schemes", list(_sizes(record["lopes-schemes"])))
+    yield Table("lopes-growth", list(_growth(record["lopes-growth"])))
+    yield Table("lopes-volatility", list(_volatility(record["lopes-volatility"])))
+    yield Table("lopes-constants", list(_constants()))

@@ -1,0 +1,117 @@
+"""Set a published figure beside ours, and decide whether chance could explain the difference."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+LEVEL = 0.995  # one side of a 99% range
+STRICT = 4.5  # errors by which ours may miss an exact value
+
+
+class Note(NamedTuple):
+    """What we know of a difference, and whether that amounts to an explanation."""
+
+    text: str
+    explains: bool = True
+
+
+@dataclass(frozen=True)
+class Row:
+    """One figure. `room` is how far from ours the published one could lie by chance."""
+
+    label: str
+    published: str  # as printed, so that its rounding is known; empty if there is none
+    ours: float
+    error: float = 0.0
+    room: float = 0.0
+    spread: float | None = None
+    exact: float | None = None
+    exact_error: float | None = 0.0  # None if our method is not meant to reach the exact value
+    note: Note | None = None
+
+    @property
+    def agrees(self) -> bool | None:
+        if not self.published:
+            return None
+        rounding = 0.5 * 10 ** -len(self.published.partition(".")[2])
+        return bool(abs(float(self.published) - self.ours) <= self.room + rounding)
+
+    @property
+    def misses_exact(self) -> bool:
+        if self.exact is None or self.exact_error is None:
+            return False
+        return not abs(self.ours - self.exact) <= STRICT * math.hypot(self.error, self.exact_error)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A claim that a source makes in words, with what we measured."""
+
+    claim: str
+    measured: str
+    agrees: bool
+    note: Note | None = None
+    misses_exact = False
+
+
+class Table(NamedTuple):
+    name: str  # of its place in the appendix
+    rows: Sequence[Row] | Sequence[Finding]
+
+
+def _t(count: int) -> float:
+    return float(stats.t.ppf(LEVEL, count - 1))
+
+
+def one_of_many(
+    label: str, published: str, values: Any, exact: Any = None, reaches: bool = True, **more: Any
+) -> Row:
+    """The source had one series, or made one run, and we have many.
+
+    Where each has an exact value, the error is that of our mean as an estimate of theirs.
+    """
+    values = np.asarray(values, float)
+    count, spread = len(values), float(np.std(values, ddof=1))
+    if count < 3 or not np.isfinite(values).all():
+        raise ValueError(f"{label} has too few values, or a missing one; run the study again.")
+    more |= {"spread": spread, "room": _t(count) * spread * math.sqrt(1 + 1 / count)}
+    if exact is not None:
+        more |= {"exact": float(np.mean(exact)), "exact_error": 0.0 if reaches else None}
+    error = stats.sem(values - (0 if exact is None else np.asarray(exact, float)))
+    return Row(label, published, float(values.mean()), float(error), **more)
+
+
+def same_run(
+    label: str,
+    published: str,
+    ours: Mapping[str, float],
+    exact: Mapping[str, float] | None = None,
+    others: Any = None,
+    **more: Any,
+) -> Row:
+    """The source made a run as long as ours, so we take its error to be as large.
+
+    If its series was another draw, `others` holds our answers for many series.
+    """
+    more["room"] = stats.norm.ppf(LEVEL) * math.sqrt(2) * ours["error"]
+    if others is not None:
+        more["spread"] = spread = float(np.std(others, ddof=1))
+        more["room"] = max(more["room"], _t(len(others)) * math.sqrt(2) * spread)
+    if exact is not None:
+        more |= {"exact": exact["mean"], "exact_error": exact["error"]}
+    return Row(label, published, ours["mean"], ours["error"], **more)
+
+
+def averaged(values: Any) -> dict[str, float]:
+    return {"mean": float(np.mean(values)), "error": float(stats.sem(values))}
+
+
+def verdict(row: Row | Finding) -> str:
+    """Return ``agrees``, ``explained``, ``unexplained``, or nothing if nothing was published."""
+    if row.agrees is False or row.misses_exact:
+        return "explained" if row.note and row.note.explains else "unexplained"
+    return "agrees" if row.agrees else ""
