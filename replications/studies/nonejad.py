@@ -38,30 +38,39 @@ def by_particles(method: str, model: Any, y: Any, prior: Any, draws: int, rng: A
     return found | {"state": {"mean": post.state_mean.reshape(len(y), -1)[:, 0].mean()}}
 
 
-def in_mean(seeds: Seeds, method: str, N: int, number: int, draws: int = DRAWS) -> Result:
+def in_mean(
+    seeds: Seeds, method: str, N: int, number: int, draws: int = DRAWS, guessing: bool = False
+) -> Result:
     truth, rng = made(hs.SVInMean, **TRUTH), seeds("in mean", method, N, number)
     y, sweeps = truth.simulate(500, rng=seeds("in mean", number)).y, draws + draws // 4
+    plain: Any = {"resampling": "multinomial", "threshold": 1} if guessing else {}
+    prior = IN_MEAN | ({"sigma2": stats.invgamma(10, scale=0.18)} if guessing else {})
 
     def exactly(**theta: float) -> float:
         return hs.log_likelihood(made(hs.SVInMean, **theta), y)
 
     def roughly(**theta: float) -> float:
         model = made(hs.SVInMean, **theta)
-        return hs.particle_filter(model, y, particles=N, progress=False, rng=rng).loglik
+        return hs.particle_filter(model, y, particles=N, progress=False, rng=rng, **plain).loglik
 
     if method == "exact":
-        return weigh(exactly, IN_MEAN, TRUTH, draws // 2, rng).summary((0.16, 0.84))
+        return weigh(exactly, prior, TRUTH, draws // 2, rng).summary((0.16, 0.84))
     if method == "PG-AS":
-        return by_particles(method, truth, y, IN_MEAN, draws, rng)
+        return by_particles(method, truth, y, prior, draws, rng)
     if method == "AR-MH":
-        chain = samplers.gibbs(truth, y, IN_MEAN, sweeps, rng)[-draws:]
+        chain = samplers.gibbs(truth, y, prior, sweeps, rng)[-draws:]
     else:
         steps = [0.1, 0.1, 0.1, 0.01, 0.01]
-        chain = samplers.his_pmmh(roughly, IN_MEAN, TRUTH, steps, sweeps, rng)[-draws:]
+        chain = samplers.his_pmmh(roughly, prior, TRUTH, steps, sweeps, rng)[-draws:]
     moved = np.diff(chain["mu"]) != 0
     rates = [part.mean() for part in np.array_split(moved, 20)]
     found = {"acceptance": {"mean": moved.mean(), "error": stats.sem(rates)}}
     return found | ({name: describe(chain[name]) for name in IN_MEAN} if N != 10 else {})
+
+
+def guesses(seeds: Seeds, method: str, N: int, number: int) -> Result:
+    """Guess at what he does not state: a plainer filter, and a prior about the true variance."""
+    return in_mean(seeds, method, N, number, guessing=True)
 
 
 def inflation() -> Any:
@@ -134,5 +143,10 @@ STUDIES = [
         [("PMMH", N, 0) for N in (1000, 500, 100, 10)]
         + [("PG-AS", 100, 0), ("exact", 0, 0)]
         + [("AR-MH", 0, number) for number in range(10)],
+    ),
+    Study(
+        "nonejad-guesses",
+        guesses,
+        [("PMMH", N, 0) for N in (1000, 500, 100)] + [("AR-MH", 0, number) for number in range(5)],
     ),
 ]

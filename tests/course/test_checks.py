@@ -79,8 +79,17 @@ SLIPS = {
     "bounded_step": [
         ("        return x\n", "        new = np.clip(new, 1e-9, 1)\n", "edges"),
         ("log_target(new) - log_target(x)", "0", "acceptance ratio"),
+        (
+            "x + step * rng.standard_normal()",
+            "1 / (1 + (1 / x - 1) * np.exp(step * rng.standard_normal()))",
+            "logit",
+        ),
     ],
-    "nudged": [("np.sqrt(1 - rho**2)", "(1 - rho)", "Variances add"), ("rho * u", "u", "Shrink")],
+    "nudged": [
+        ("np.sqrt(1 - rho**2)", "(1 - rho)", "Variances add"),
+        ("rho * u", "u", "Shrink"),
+        ("u.shape", "u.shape[-1]", "With rho"),
+    ],
     "mean_conditional": [
         ("np.exp(-h[seen])", "1", "one over its variance"),
         ("np.exp(h)]", "h]", "not its logarithm"),
