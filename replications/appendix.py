@@ -13,9 +13,9 @@ VERDICTS = ("agrees", "explained", "unexplained")
 
 def _digits(row: Row) -> int:
     """Show the error's first digit, but no more than four figures of anything."""
-    size = max(abs(row.ours), abs(row.exact or 0), 1e-9)
     if not row.error:
-        return len(row.published.partition(".")[2]) or 2 - math.floor(math.log10(size))
+        return len(row.published.partition(".")[2]) or row.digits
+    size = max(abs(row.ours), abs(row.exact or 0), 1e-9)
     return max(min(-math.floor(math.log10(row.error)), 4 - math.floor(math.log10(size))), 0)
 
 

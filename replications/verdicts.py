@@ -32,6 +32,7 @@ class Row:
     exact: float | None = None
     exact_error: float | None = 0.0  # None if our method is not meant to reach the exact value
     note: Note | None = None
+    digits: int = 0  # to show, if there is neither an error nor a published figure
 
     @property
     def agrees(self) -> bool | None:
@@ -72,7 +73,7 @@ def one_of_many(
 ) -> Row:
     """The source had one series, or made one run, and we have many.
 
-    Where each has an exact value, the error is that of our mean as an estimate of theirs.
+    Where each should reach an exact value, the error is that of our mean as an estimate of theirs.
     """
     values = np.asarray(values, float)
     count, spread = len(values), float(np.std(values, ddof=1))
@@ -81,7 +82,7 @@ def one_of_many(
     more |= {"spread": spread, "room": _t(count) * spread * math.sqrt(1 + 1 / count)}
     if exact is not None:
         more |= {"exact": float(np.mean(exact)), "exact_error": 0.0 if reaches else None}
-    error = stats.sem(values - (0 if exact is None else np.asarray(exact, float)))
+    error = stats.sem(values - (np.asarray(exact, float) if exact is not None and reaches else 0))
     return Row(label, published, float(values.mean()), float(error), **more)
 
 

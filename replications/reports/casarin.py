@@ -9,8 +9,8 @@ from replications.reports.record import Record, Results
 from replications.verdicts import Finding, Note, Row, Table, one_of_many
 
 LABELS = {"jump": r"$\alpha_2 - \alpha_1$", "p12": "$p_{12}$", "p22": "$p_{22}$"}
-LABELS |= {"sigma2": r"$\sigma^2$", "phi": r"$\phi$", "width": "width"}
-# In that order, the last being the width of the interval for phi. Our copy lacks some entries.
+LABELS |= {"sigma2": r"$\sigma^2$", "phi": r"$\phi$"}
+# In that order, and then the width of the interval for phi. Our copy lacks some entries.
 PRINTED = {
     "S&P 500": "0.517 0.014 0.990 0.096 0.465 0.094",
     "prices to earnings": "0.321 0.018 0.974 0.108 0.468 0.051",
@@ -28,7 +28,24 @@ DATES = {
     **dict.fromkeys(list(PRINTED)[:3], ("about 1991", 1991, 1992)),
 }
 
-NOTES: dict[str, Note] = {}
+DRIFT = Note(
+    "They judge this from a figure of one run. The filter is an approximation, whose centre "
+    "differs from run to run by an amount that its intervals leave out. Chapter 14 measures that "
+    "against the full posterior."
+)
+TWO_STEPS = Note(
+    "For our series the chance of the storm falls in two stages, as chapter 14's table of eras "
+    "shows. The second is about their date, and a single step picks the first."
+)
+PRIORS = Note(
+    "So few quarters leave this parameter largely to its prior, and theirs is not stated.",
+    explains=False,
+)
+COLLAPSE = Note(
+    "We suspect that their cloud had all but collapsed. With no jitter ours does, and gives such "
+    "intervals, as chapter 14 shows. A very tight prior would give them too.",
+    explains=False,
+)
 
 
 def _simulation(found: Results) -> Iterator[Finding]:
@@ -54,21 +71,30 @@ def _simulation(found: Results) -> Iterator[Finding]:
     yield Finding(claim, measured, bool(still < rates[:, -1].mean() - 0.02 or width > 0.01), blind)
 
     covered = found("theirs", "covered")
-    measured = f"{covered.mean():.0%} ± {stats.sem(covered):.0%} of the last 95% intervals do"
     claim = "The estimates settle near the true parameters"
-    measured = f"{measured.removesuffix(' do')} hold them"
-    yield Finding(claim, measured, bool(covered.mean() > 0.85), NOTES.get("cover"))
+    measured = f"{covered.mean():.0%} ± {stats.sem(covered):.0%} of its last intervals hold them"
+    yield Finding(claim, measured, bool(covered.mean() > 0.85), DRIFT)
 
 
 def _table_1(found: Results) -> Iterator[Row]:
     for name, line in PRINTED.items():
         one = found.one(name)
-        exact = {key: value["mean"] for key, value in one["exact"].items()}
-        exact["width"] = one["exact"]["phi"]["high"] - one["exact"]["phi"]["low"]
         for key, printed in zip(LABELS, line.split(), strict=False):
-            note = NOTES.get("width" if key == "width" else "priors")
-            row = one_of_many(f"{name}: {LABELS[key]}", printed, one["runs"][key], note=note)
-            yield Row(**vars(row) | {"exact": exact[key], "exact_error": None})
+            label, exact = f"{name}: {LABELS[key]}", one["exact"][key]["mean"]
+            yield one_of_many(label, printed, one["runs"][key], exact, False, note=PRIORS)
+
+
+def _widths(found: Results) -> Iterator[Finding]:
+    for name, line in PRINTED.items():
+        for printed in line.split()[len(LABELS) :]:
+            one = found.one(name)
+            exact, ours = one["exact"]["phi"], one["runs"]["width"]
+            measured = (
+                f"the exact width is {exact['high'] - exact['low']:.2f}, and our runs give "
+                f"{min(ours):.2f} to {max(ours):.2f}"
+            )
+            agrees = min(ours) <= float(printed) <= max(ours)
+            yield Finding(f"A width of {printed}: {name}", measured, agrees, COLLAPSE)
 
 
 def _dates(found: Results) -> Iterator[Finding]:
@@ -77,7 +103,7 @@ def _dates(found: Results) -> Iterator[Finding]:
         low, middle, high = np.quantile(years, [0.25, 0.5, 0.75], method="nearest")
         measured = f"{int(middle)}, with half the runs from {int(low)} to {int(high)}"
         agrees = bool(first - 2 <= middle < last + 2)
-        yield Finding(f"Calm {words}: {name}", measured, agrees, NOTES.get(name))
+        yield Finding(f"Calm {words}: {name}", measured, agrees, TWO_STEPS if name == "consumption" else None)
 
 
 def tables(record: Record) -> Iterator[Table]:
@@ -85,3 +111,4 @@ def tables(record: Record) -> Iterator[Table]:
     yield Table("casarin-simulation", list(_simulation(record["casarin-simulation"])))
     yield Table("casarin-dates", list(_dates(found)))
     yield Table("casarin-estimates", list(_table_1(found)))
+    yield Table("casarin-widths", list(_widths(found)))

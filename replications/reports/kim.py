@@ -1,11 +1,13 @@
 """Kim's Tables 5.1 to 5.9, and her appendix C."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from replications.reports.record import Record, Results
 from replications.studies.kim import POUND, SHIFT
+from replications.study import Result
 from replications.verdicts import Finding, Note, Row, Table, one_of_many
 
 SYMBOLS = {"phi": r"$\phi$", "q": "$Q$", "alpha": r"$\alpha$", "pi": r"$\pi$"}
@@ -34,10 +36,40 @@ REAL = {  # estimates, and their standard errors
 }
 SIMULATED_ERRORS = {("A", "A"): "0.0184 0.1425 0.1109", ("B", "A"): "0.0347 0.3183 0.1156"}
 SIMULATED_ERRORS |= {("A", "B"): "0.0151 0.0950 0.1049 0.3013 0.2614 1.0564 0.0359"}
+OF_LINEAR = (r"$\phi$", "$Q$", "$R$")
 LINEAR = {"top": "0.8420 0.7005 1.4883", "exact": "0.0004 0.0081 0.0084"}
 LINEAR |= {"trimmed": "0.0005 0.0082 0.0065"}
 
-NOTES: dict[str, Note] = {}
+TRIMMED = Note(
+    "Her standard errors come from trimmed scores. Trimming removes part of the missing "
+    "information, so they are too small. Under *Trimming*, her estimator gives us her figures."
+)
+ELSEWHERE = Note(
+    "Her standard errors are trimmed, and are also taken at her estimate, which is far from the "
+    "top. That is why the first two are larger than the exact ones."
+)
+CRAWL = Note(
+    "EM crawls here, so where it has got to depends on the details of every step. Both runs are "
+    "well within a standard error of the top. We have not found the detail that differs.",
+    explains=False,
+)
+SHORT = Note(
+    "Her algorithm stops as far below the top for us as it did for her, so stopping early "
+    "accounts for that. It does not account for her lower $\\phi$. The indicator that is missing "
+    "from her printed program might.",
+    explains=False,
+)
+HALVED = Note(
+    "All three of her exact variances are about half of what they should be. The curvature of "
+    "twice the log-likelihood would give that, but she prints no program for this example. "
+    "Trimming about halves them too, which is why it seemed to be right.",
+    explains=False,
+)
+NO_ROOM = Note(
+    "The rule takes the noise to have a variance of 6.25, where Data A's is 4.93, and takes the "
+    "excess out of $Q$. From a small $Q$, EM needs far more than her 25 iterations."
+)
+NOTES = {"A": (CRAWL, TRIMMED), "B": (CRAWL, TRIMMED), "gaps": (SHORT, ELSEWHERE)}
 
 
 def _simulated(found: Results, data: str) -> Iterator[Row]:
@@ -46,8 +78,7 @@ def _simulated(found: Results, data: str) -> Iterator[Row]:
         for name, printed in zip(NAMES[algorithm], line.split() * (which == data), strict=False):
             label = f"{SYMBOLS[name]}, {algorithm}" + (f", {missing:.0%} missing" if missing else "")
             hers, exact = (some(fit, "estimate", name) for fit in ("hers", "exact"))
-            note = NOTES.get(f"simulated {data} {algorithm}")
-            yield one_of_many(label, printed, hers, exact, False, note=note)
+            yield one_of_many(label, printed, hers, exact, False)
 
 
 def _simulated_errors(found: Results) -> Iterator[Row]:
@@ -55,23 +86,24 @@ def _simulated_errors(found: Results) -> Iterator[Row]:
         for name, printed in zip(NAMES[algorithm], line.split(), strict=True):
             exact = found.where(data, algorithm, 0)("exact", "se", name)
             label = f"{SYMBOLS[name]}, Data {data}, Algorithm {algorithm}"
-            yield one_of_many(label, printed, exact[np.isfinite(exact)], note=NOTES.get("trimmed"))
+            yield one_of_many(label, printed, exact[np.isfinite(exact)], note=TRIMMED)
 
 
 def _pound(found: Results, which: str) -> Iterator[Row]:
     names, (estimates, errors) = NAMES.get(which, NAMES["B"]), map(str.split, REAL[which])
+    of_estimates, of_errors = NOTES[which]
     for name, printed in zip(names, estimates, strict=True):
         hers, exact = (found(fit, "estimate", name) for fit in ("hers", "exact"))
-        yield one_of_many(SYMBOLS[name], printed, hers, exact, False, note=NOTES.get(which))
+        yield one_of_many(SYMBOLS[name], printed, hers, exact, False, note=of_estimates)
     top = found("exact", "loglik")
     printed = f"{np.mean(top - found('printed')):.2f}"
-    note = NOTES.get(which)
-    yield one_of_many("below the top", printed, top - found("hers", "loglik"), note=note)
-    yield one_of_many("the same, by our default", "", top - found("ours", "loglik"))
+    yield one_of_many("below the top", printed, top - found("hers", "loglik"), note=of_estimates)
+    worst = np.max(top - found("ours", "loglik"))
+    yield Row("the same, by our default, at worst", "", worst, digits=3)
     for name, printed in zip(names, errors, strict=True):
         ours, exact = (found(fit, "se", name) for fit in ("ours", "exact"))
         label = f"standard error of {SYMBOLS[name]}"
-        yield one_of_many(label, printed, ours, exact, note=NOTES.get("trimmed"))
+        yield one_of_many(label, printed, ours, exact, note=of_errors)
 
 
 def _trimming(pound: Results, linear: Results) -> Iterator[Row]:
@@ -80,9 +112,9 @@ def _trimming(pound: Results, linear: Results) -> Iterator[Row]:
         yield one_of_many(f"pound: trimmed error of {SYMBOLS[name]}", printed, ours, exact, False)
     words = {"top": "estimate", "exact": "exact variance", "trimmed": "trimmed variance"}
     for key, line in LINEAR.items():
-        for i, symbol in enumerate([r"$\phi$", "$Q$", "$R$"]):
+        for i, symbol in enumerate(OF_LINEAR):
             exact = linear("exact")[:, i] if key == "trimmed" else None
-            label, note = f"linear: {words[key]} of {symbol}", NOTES.get(f"linear {key}")
+            label, note = f"linear: {words[key]} of {symbol}", HALVED if key == "exact" else None
             yield one_of_many(label, line.split()[i], linear(key)[:, i], exact, False, note=note)
 
 
@@ -108,13 +140,37 @@ def _findings(simulated: Results, pound: Results, linear: Results) -> Iterator[F
     ratio = np.mean(linear("trimmed") / linear("exact"), axis=0)
     measured = "the three variances are {:.0%}, {:.0%} and {:.0%} of the exact ones".format(*ratio)
     claim = "Trimming gives about the right variances in the linear model"
-    yield Finding(claim, measured, bool(ratio.min() > 0.75), NOTES.get("trimmed"))
+    yield Finding(claim, measured, bool(ratio.min() > 0.75), HALVED)
+
+    starts = simulated.where("A", "B")("rule")
+    measured = f"it starts $Q$ at its floor of 0.01 in {np.sum(starts <= 0.01)} of {len(starts)} runs"
+    claim = "Her rule gives Algorithm B a good start on Data A"
+    yield Finding(claim, measured, bool(np.median(starts) > 0.25), NO_ROOM)
 
 
-def _constants(late: Results) -> Iterator[Row]:
-    yield Row(r"mean of $\log \chi^2_1$", "-1.2749", SHIFT, note=NOTES.get("shift"))
+def expected_variances(phi: float, q: float, r: float, T: int) -> Any:
+    """Invert Whittle's information for an autoregression that is seen with noise."""
+    cosine = np.cos(np.pi * (np.arange(2000) + 0.5) / 2000)
+    gain = 1 / (1 - 2 * phi * cosine + phi**2)
+    slopes = np.array([2 * q * (cosine - phi) * gain**2, gain, gain**0]) / (q * gain + r)
+    return np.linalg.inv(T / 2 * slopes @ slopes.T / len(cosine)).diagonal()
+
+
+def _expected() -> Iterator[Row]:
+    phi, q, r = map(float, LINEAR["top"].split())
+    variances = expected_variances(phi, q, r, 1000)
+    for symbol, printed, ours in zip(OF_LINEAR, LINEAR["exact"].split(), variances, strict=True):
+        yield Row(f"variance of {symbol}", printed, ours, room=ours / 4, note=HALVED)
+
+
+def _constants(early: Result, late: Results) -> Iterator[Row]:
+    shift = Note("The mean is $\\psi(1/2) + \\log 2$. Her value moves $\\mu$ by only 0.005.")
+    yield Row(r"mean of $\log \chi^2_1$", "-1.2749", SHIFT, note=shift)
+    yield Row("mean log squared return, 1981–85", "-2.2194", early["level"])
+    yield Row("the same, with the mean subtracted", "", early["centred"]["level"], digits=4)
+    yield Row("her Model B is then below the top by", "", early["centred"]["below"], digits=2)
     yield Row("missing returns, 1996–98", "57", late("missing").mean())
-    yield Row("their mean, in per cent", "-0.01558", 100 * late("mean").mean(), note=NOTES.get("mean"))
+    yield Row("mean return, in per cent", "-0.01558", 100 * late("mean").mean())
 
 
 def tables(record: Record) -> Iterator[Table]:
@@ -126,4 +182,5 @@ def tables(record: Record) -> Iterator[Table]:
     for which in POUND:
         yield Table(f"kim-pound-{which}", list(_pound(pound.where(which), which)))
     yield Table("kim-trimming", list(_trimming(pound.where("A"), linear)))
-    yield Table("kim-constants", list(_constants(pound.where("gaps"))))
+    yield Table("kim-expected", list(_expected()))
+    yield Table("kim-constants", list(_constants(pound.one("B", 0), pound.where("gaps"))))

@@ -1,11 +1,11 @@
 """Kim's simulations, her two series of the pound, and her trimmed standard errors."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import optimize, special, stats
 
 import hiddenstates as hs
@@ -55,10 +55,14 @@ def simulated(seeds: Seeds, data: str, algorithm: str, missing: float, number: i
     if algorithm == "A":
         model, y = model_a(0.9, 1, -3), np.exp(y / 2) * rng.choice([-1, 1], 1000)
     N, tolerance = SETTINGS[data, algorithm, missing]
-    options: Any = {"particles": N, "tolerance": tolerance, "iterations": 25, "progress": False}
-    hers = hs.particle_em(model, y, method="kim", start="moments", rng=rng, **options)
+    fit = partial(hs.particle_em, y=y, method="kim", particles=N, progress=False, rng=rng)
+    found, start = {}, "moments"
+    if (data, algorithm) == ("A", "B"):  # here her rule seldom leaves anything for q
+        found["rule"] = fit(model, start=start, iterations=1).history["q"].iloc[0]
+        model, start = model_b(0.9385, 0.5904, -1.1494, -4.0508, 2.9586, 5.6761, 0.4713), "model"
+    hers = fit(model, start=start, tolerance=tolerance, iterations=25)
     exact = hs.maximum_likelihood(hers.model, y)
-    return {"hers": in_her_terms(hers, y), "exact": in_her_terms(exact, y)}
+    return found | {"hers": in_her_terms(hers, y), "exact": in_her_terms(exact, y)}
 
 
 def louis(f: Callable[[Any], Any], theta: Any, trim: float) -> Any:
@@ -104,7 +108,8 @@ POUND: dict[str, Any] = {  # the file, her start, her iterations, and her estima
 def pound(seeds: Seeds, name: str, number: int) -> Result:
     rng, (file, start, iterations, printed) = seeds("pound", name, number), POUND[name]
     returns = series.pound(file)
-    y = returns - np.nanmean(returns)
+    centred = returns - np.nanmean(returns)
+    y = centred if name == "gaps" else returns  # her start shows that she kept the mean in 1981-85
     y = y if name == "A" else np.log(y**2)
     # With no tolerance, every iteration has half as many particles as are asked for.
     until: Any = {"particles": 4000 if name == "gaps" else 1000, "iterations": iterations}
@@ -114,12 +119,12 @@ def pound(seeds: Seeds, name: str, number: int) -> Result:
     fits: Result = {"hers": hers, "ours": ours, "exact": hs.maximum_likelihood(ours.model, y)}
     found: Result = {label: in_her_terms(fit, y) for label, fit in fits.items()}
     found |= {"printed": hs.log_likelihood(printed, y), "missing": np.isnan(y).sum()}
-    if name != "A":
-        apart = (hers.history[[*MIXTURE]] - pd.Series(vars(printed))).abs() / pd.Series(
-            fits["exact"].se
-        )
-        nearest = {"iteration": apart.max(axis=1).idxmin(), "distance": apart.max(axis=1).min()}
-        return found | nearest | {"mean": np.nanmean(returns)}
+    if name == "gaps":
+        return found | {"mean": np.nanmean(returns)}
+    if name == "B":
+        other = np.log(centred**2)
+        below = hs.maximum_likelihood(printed, other).loglik - hs.log_likelihood(printed, other)
+        return found | {"level": y.mean(), "centred": {"level": other.mean(), "below": below}}
 
     for label, (phi, sigma, beta) in [("DT", (0.968, 0.188, 0.638)), ("DK", (0.973, 0.173, 0.634))]:
         found[label] = hs.log_likelihood(hs.SV(mu=2 * np.log(beta), phi=phi, sigma=sigma), y)

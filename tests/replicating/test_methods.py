@@ -10,6 +10,7 @@ import hiddenstates as hs
 from replications import __main__ as command
 from replications import samplers, verdicts
 from replications.posterior import describe, weigh
+from replications.reports.kim import expected_variances
 from replications.studies import casarin, kim, lopes, nonejad, watanabe
 from replications.study import Seeds
 
@@ -69,6 +70,20 @@ def test_louis_identity_for_a_normal_mean():
     variances = [kim.louis(lambda t: -((x - t[0]) ** 2) / 2, np.array([2.0]), k) for k in (0, 0.025)]
     assert variances[0] == pytest.approx(4, rel=0.001)
     assert variances[1] < 3
+
+
+def test_whittles_information_against_the_curvature_of_a_long_series():
+    def model(phi, q, r):
+        return hs.DLM(F=1, G=phi, V=r, W=q, m0=0, C0=q / (1 - phi**2))
+
+    theta, variances = np.array([0.84, 0.7, 1.5]), []
+    for seed in range(8):
+        y = model(*theta).simulate(50_000, rng=seed).y
+        curvature = kim.curvature(lambda at, y=y: hs.log_likelihood(model(*at), y), theta)
+        variances.append(np.linalg.inv(-curvature).diagonal())
+    ratios = variances / expected_variances(*theta, 50_000)
+    assert (abs(ratios.mean(axis=0) - 1) < 6 * stats.sem(ratios)).all()
+    assert stats.sem(ratios).max() < 0.03
 
 
 def test_a_true_figure_is_flagged_about_once_in_a_hundred():
