@@ -103,7 +103,9 @@ def _dates(found: Results) -> Iterator[Finding]:
         low, middle, high = np.quantile(years, [0.25, 0.5, 0.75], method="nearest")
         measured = f"{int(middle)}, with half the runs from {int(low)} to {int(high)}"
         agrees = bool(first - 2 <= middle < last + 2)
-        yield Finding(f"Calm {words}: {name}", measured, agrees, TWO_STEPS if name == "consumption" else None)
+        yield Finding(
+            f"Calm {words}: {name}", measured, agrees, TWO_STEPS if name == "consumption" else None
+        )
 
 
 def tables(record: Record) -> Iterator[Table]:

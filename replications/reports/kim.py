@@ -76,7 +76,9 @@ def _simulated(found: Results, data: str) -> Iterator[Row]:
     for (which, algorithm, missing), line in SIMULATED.items():
         some = found.where(which, algorithm, missing)
         for name, printed in zip(NAMES[algorithm], line.split() * (which == data), strict=False):
-            label = f"{SYMBOLS[name]}, {algorithm}" + (f", {missing:.0%} missing" if missing else "")
+            label = f"{SYMBOLS[name]}, {algorithm}" + (
+                f", {missing:.0%} missing" if missing else ""
+            )
             hers, exact = (some(fit, "estimate", name) for fit in ("hers", "exact"))
             yield one_of_many(label, printed, hers, exact, False)
 
@@ -143,7 +145,9 @@ def _findings(simulated: Results, pound: Results, linear: Results) -> Iterator[F
     yield Finding(claim, measured, bool(ratio.min() > 0.75), HALVED)
 
     starts = simulated.where("A", "B")("rule")
-    measured = f"it starts $Q$ at its floor of 0.01 in {np.sum(starts <= 0.01)} of {len(starts)} runs"
+    measured = (
+        f"it starts $Q$ at its floor of 0.01 in {np.sum(starts <= 0.01)} of {len(starts)} runs"
+    )
     claim = "Her rule gives Algorithm B a good start on Data A"
     yield Finding(claim, measured, bool(np.median(starts) > 0.25), NO_ROOM)
 

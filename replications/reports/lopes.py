@@ -16,7 +16,21 @@ NAMES = {"single-site": "single-site", "ffbs": "FFBS", "joint": "joint"}
 TRUTH = {"alpha": 0.5, "beta": 25, "gamma": 8, "state_var": 10, "obs_var": 1}
 SV_NAMES = ("random walk", "independence", "one normal", "seven normals")
 
-NOTES: dict[str, Note] = {}
+ESTIMATOR = Note(
+    "The report gives no starting values, burn-in or way of estimating an effective size. All "
+    "three matter most for the slowest chains, which is where we differ most.",
+    explains=False,
+)
+PROPOSAL = Note(
+    "This scheme is as good as its proposal, and theirs is not described. Ours is a random walk "
+    "that is fitted to the posterior, so it scores the same in every design.",
+    explains=False,
+)
+PROGRAM = Note(
+    "Times belong to a program and a machine, and we have neither of theirs. Every scheme is "
+    "linear in $T$, so their 7.2 is not a property of the joint scheme.",
+    explains=False,
+)
 
 
 def _level(found: Results) -> Iterator[Row]:
@@ -30,12 +44,12 @@ def _sizes(found: Results) -> Iterator[Row]:
         for method, printed in zip(SCHEMES, line.split(), strict=True):
             ours = averaged(found.where(W, T)(method, "ess"))
             label = f"$W$ = {W}, $T$ = {T}, {NAMES[method]}"
-            yield same_run(label, printed, ours, note=NOTES.get(method))
+            yield same_run(label, printed, ours, note=PROPOSAL if method == "joint" else ESTIMATOR)
     for (method, T), printed in TIMES.items():
         ratios = found(method, "time") / found("single-site", "time")
         ours = averaged(ratios[[one["case"][1] == T for one in found.each]])
         label = f"time, $T$ = {T}, {NAMES[method]}"
-        yield same_run(label, printed, ours, note=NOTES.get("time"))
+        yield same_run(label, printed, ours, note=PROGRAM)
 
 
 def _growth(found: Results) -> Iterator[Row]:
@@ -63,7 +77,8 @@ def _constants() -> Iterator[Row]:
     yield Row("mean of the seven normals", "-1.27", mean, exact=exact, exact_error=None)
     variance = weights @ (variances + (means - mean) ** 2)
     yield Row("their variance", "4.935", variance, exact=np.pi**2 / 2, exact_error=None)
-    yield Row("mode of $IG(5, 0.14)$", "0.0234", 0.14 / 6, note=NOTES.get("mode"))
+    last = Note("The mode is $0.14 / 6$. He may have rounded the scale for print.", explains=False)
+    yield Row("mode of $IG(5, 0.14)$", "0.0234", 0.14 / 6, note=last)
     yield Row("its 2.5% point", "0.014", law.ppf(0.025))
     yield Row("its 97.5% point", "0.086", law.ppf(0.975))
     half = Note(

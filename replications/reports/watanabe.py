@@ -76,4 +76,6 @@ def tables(record: Record) -> Iterator[Table]:
     found = record["watanabe-knots"]
     yield Table("watanabe-findings", list(_findings(found)))
     for design, method in PRINTED:
-        yield Table(f"watanabe-{design}-{method}", list(_means(found.where(design), design, method)))
+        yield Table(
+            f"watanabe-{design}-{method}", list(_means(found.where(design), design, method))
+        )

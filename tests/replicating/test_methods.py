@@ -67,7 +67,9 @@ def test_the_grid_for_two_states_against_particles(bounds):
 def test_louis_identity_for_a_normal_mean():
     """With x ~ N(theta, 1) and y ~ N(x, 3), the estimate y has a variance of 4."""
     x = stats.norm(2, 0.75**0.5).ppf((np.arange(20_000) + 0.5) / 20_000)
-    variances = [kim.louis(lambda t: -((x - t[0]) ** 2) / 2, np.array([2.0]), k) for k in (0, 0.025)]
+    variances = [
+        kim.louis(lambda t: -((x - t[0]) ** 2) / 2, np.array([2.0]), k) for k in (0, 0.025)
+    ]
     assert variances[0] == pytest.approx(4, rel=0.001)
     assert variances[1] < 3
 
