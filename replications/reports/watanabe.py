@@ -62,7 +62,7 @@ def _findings(found: Results) -> Iterator[Finding]:
         means = [found(f"block-uncorrected {K}", name, "mean") for K in KNOTS]
         steady = (sign * np.diff(means, axis=0) > 0).all(axis=0)
         claim = f"With the original, the mean of $\\{name}$ {words} as knots are added"
-        measured = f"at every step, on {steady.sum()} of {len(steady)} series"
+        measured = f"at every step, on {steady.sum()} of {steady.size} series"
         yield Finding(claim, measured, bool(steady.mean() > 0.75))
 
     for design, knots, words in [("weekly", KNOTS[2:], "50 or 100"), ("daily", KNOTS, "any")]:
