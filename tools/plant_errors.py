@@ -15,6 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 JOINT, SV_JOINT = "mcmc/test_joint_distribution.py", "mcmc/test_sv_joint.py"
 SV = "mcmc/test_sv.py"
+STEP_BACK = "em/test_particle_em.py::test_a_step_back_chooses_by_the_density_of_the_step"
 # The module, the right code, the wrong code, and the tests to try, in order.
 ERRORS = [
     ("exact/scalar", "sd * z[k]", "sd * z[t]", "exact/test_paths.py"),
@@ -34,7 +35,7 @@ ERRORS = [
     ("smc/resampling", "[cell] < end", "[cell] > end", "smc/test_resampling.py"),
     ("smc/loop", "weighted, columns[j]", "weighted, columns[k]", "smc/test_filter.py"),
     ("smc/backward", "(new[j], new_log_f[j])", "(new[j], log_f[j])", "smc/test_smoother.py"),
-    ("em/paths", "** 2 * (-0.5 / W)\n", "** 2 * (-0.25 / W)\n", "em"),
+    ("em/paths", "** 2 * (-0.5 / W)\n", "** 2 * (-0.25 / W)\n", STEP_BACK),
     ("em/published", "sqrt(r1 / r0)", "sqrt(r1 * r0)", "em"),
     ("models/truncated", "(z - low) ** 2 / 2", "(z - low) ** 2 / 4", "models/test_trends.py"),
 ]

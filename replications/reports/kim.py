@@ -55,8 +55,12 @@ CRAWL = Note(
 )
 SHORT = Note(
     "Her algorithm stops as far below the top for us as it did for her, so stopping early "
-    "accounts for that. It does not account for her lower $\\phi$. The indicator that is missing "
-    "from her printed program might.",
+    "accounts for that. Her lower $\\phi$ is what we get when we leave out the indicator of a gap, "
+    "as her printed program does. See *Without the indicator*."
+)
+PART = Note(
+    "Her printed program leaves out the indicator of a gap. That moves these estimates towards "
+    "hers, but not all the way. See *Without the indicator*.",
     explains=False,
 )
 HALVED = Note(
@@ -80,7 +84,7 @@ def _simulated(found: Results, data: str) -> Iterator[Row]:
                 f", {missing:.0%} missing" if missing else ""
             )
             hers, exact = (some(fit, "estimate", name) for fit in ("hers", "exact"))
-            yield one_of_many(label, printed, hers, exact, False)
+            yield one_of_many(label, printed, hers, exact, False, note=PART if missing else None)
 
 
 def _simulated_errors(found: Results) -> Iterator[Row]:
@@ -106,6 +110,15 @@ def _pound(found: Results, which: str) -> Iterator[Row]:
         ours, exact = (found(fit, "se", name) for fit in ("ours", "exact"))
         label = f"standard error of {SYMBOLS[name]}"
         yield one_of_many(label, printed, ours, exact, note=of_errors)
+
+
+def _no_indicator(pound: Results, simulated: Results) -> Iterator[Row]:
+    for name, printed in zip(NAMES["B"], REAL["gaps"][0].split(), strict=True):
+        yield one_of_many(f"{SYMBOLS[name]}, the pound", printed, pound(name))
+    for missing in (0.1, 0.2):
+        for name, printed in zip(NAMES["B"], SIMULATED["A", "B", missing].split(), strict=True):
+            label = f"{SYMBOLS[name]}, Data A, {missing:.0%} missing"
+            yield one_of_many(label, printed, simulated.where(missing)(name))
 
 
 def _trimming(pound: Results, linear: Results) -> Iterator[Row]:
@@ -185,6 +198,8 @@ def tables(record: Record) -> Iterator[Table]:
     yield Table("kim-errors", list(_simulated_errors(simulated)))
     for which in POUND:
         yield Table(f"kim-pound-{which}", list(_pound(pound.where(which), which)))
+    without = (record[f"kim-indicator-{k}"] for k in ("pound", "simulated"))
+    yield Table("kim-indicator", list(_no_indicator(*without)))
     yield Table("kim-trimming", list(_trimming(pound.where("A"), linear)))
     yield Table("kim-expected", list(_expected()))
     yield Table("kim-constants", list(_constants(pound.one("B", 0), pound.where("gaps"))))

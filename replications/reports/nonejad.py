@@ -27,7 +27,7 @@ NOISE = (1.08 * 100 / 20_000) ** 0.5  # the relative error of an inefficiency, f
 FILTER = Note(
     "He does not say how his filter resamples. Ours does so systematically, and only when it "
     "must. The rows marked *plain* resample multinomially at every step, which makes the "
-    "likelihood noisier. The rate also depends on the series.",
+    "likelihood noisier, and brings the rates close to his. They also depend on the series.",
     explains=False,
 )
 SMALLER = Note(

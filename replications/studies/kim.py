@@ -35,6 +35,9 @@ def model_b(*values: float) -> hs.SVMixture:
     return hs.SVMixture(**dict(zip(MIXTURE, values, strict=True)))
 
 
+FIRST_STEP = model_b(0.9385, 0.5904, -1.1494, -4.0508, 2.9586, 5.6761, 0.4713)  # her Table 5.2
+
+
 def in_her_terms(fit: Any, y: Any) -> Result:
     m, se = fit.model, fit.se or dict.fromkeys(fit.estimates, np.nan)
     found = {"loglik": hs.log_likelihood(m, y)}
@@ -59,7 +62,7 @@ def simulated(seeds: Seeds, data: str, algorithm: str, missing: float, number: i
     found, start = {}, "moments"
     if (data, algorithm) == ("A", "B"):  # here her rule seldom leaves anything for q
         found["rule"] = fit(model, start=start, iterations=1).history["q"].iloc[0]
-        model, start = model_b(0.9385, 0.5904, -1.1494, -4.0508, 2.9586, 5.6761, 0.4713), "model"
+        model, start = FIRST_STEP, "model"
     hers = fit(model, start=start, tolerance=tolerance, iterations=25)
     exact = hs.maximum_likelihood(hers.model, y)
     return found | {"hers": in_her_terms(hers, y), "exact": in_her_terms(exact, y)}
@@ -138,6 +141,28 @@ def pound(seeds: Seeds, name: str, number: int) -> Result:
     return found | {"plain": louis(complete, theta, 0), "trimmed": louis(complete, theta, 0.025)}
 
 
+def no_indicator(seeds: Seeds, missing: float | None, number: int) -> Result:
+    """Take the values invented for the gaps as real readings, as her printed program does.
+
+    The series is Data A with this share missing, or with None the pound of 1996-98.
+    """
+    rng = seeds("no indicator", missing, number)
+    if missing is None:
+        (_, model, iterations, _), returns = POUND["gaps"], series.pound(series.LATE)
+        y = np.log((returns - np.nanmean(returns)) ** 2)
+    else:
+        model, iterations = FIRST_STEP, 25
+        y = np.log(model_a(0.9, 1, -3).simulate(1000, rng=seeds("data", "A", number)).y ** 2)
+        y[rng.permutation(1000)[: round(1000 * missing)]] = np.nan
+    once: Any = {"method": "kim", "start": "model", "iterations": 1, "progress": False}
+    for _ in range(iterations):
+        low = rng.random(len(y)) < model.pi
+        means, variances = np.where(low, [[model.m1], [model.r1]], [[model.m0], [model.r0]])
+        filled = np.where(np.isnan(y), rng.normal(means, np.sqrt(variances)), y)
+        model = hs.particle_em(model, filled, rng=rng, **once).model
+    return dict(vars(model))
+
+
 def trimming(seeds: Seeds, number: int, T: int = 1000) -> Result:
     """Her appendix C. The paths are exact draws, so any fault is the estimator's."""
     rng = seeds("trimming", number)
@@ -164,5 +189,7 @@ def trimming(seeds: Seeds, number: int, T: int = 1000) -> Result:
 STUDIES = [
     Study("kim-pound", pound, list(product(POUND, range(6))), (series.EARLY, series.LATE)),
     Study("kim-simulations", simulated, [(*key, i) for key, i in product(SETTINGS, range(10))]),
+    Study("kim-indicator-simulated", no_indicator, list(product([0.1, 0.2], range(10)))),
+    Study("kim-indicator-pound", no_indicator, [(None, i) for i in range(6)], (series.LATE,)),
     Study("kim-trimming", trimming, [(i,) for i in range(40)]),
 ]

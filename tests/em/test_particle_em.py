@@ -287,3 +287,13 @@ def test_trouble_is_put_into_words(model, y, options, words, converged):
 def test_bad_input(model, y, options, words):
     with pytest.raises((TypeError, ValueError), match=words):
         em(model, y, **options)
+
+
+@pytest.mark.parametrize("N", [3, 40])  # too few to try rejection, and enough
+def test_a_step_back_chooses_by_the_density_of_the_step(N):
+    count, cloud = 20_000, np.linspace(-1, 2, N)
+    x = np.full((2, count), 1.2)
+    even = np.full((1, N), 1 / N)
+    paths._step_back(cloud[None], even, 0.8, 2.0, x, np.random.default_rng(0))
+    expected = count * special.softmax(stats.norm.logpdf(1.2, 0.8 * cloud, 2**0.5))
+    assert stats.chisquare((x[0][:, None] == cloud).sum(axis=0), expected).pvalue > 1e-6

@@ -97,9 +97,10 @@ def test_units_shift_the_log_variance_and_nothing_else(method):
 )
 def test_one_free_parameter_against_quadrature(method, name, span, density):
     y, line = POUND[:200], np.linspace(*span, 200)
-    logs = [hs.log_likelihood(hs.SV(**vars(MODEL) | {name: value}), y) for value in line]
+    start = hs.SV(mu=-1.5, phi=0.95, sigma=0.3)  # a mean of zero would hide its own sign
+    logs = [hs.log_likelihood(hs.SV(**vars(start) | {name: value}), y) for value in line]
     fixed = set(NAMES) - {name}
-    post = hs.sample_sv(y, method=method, start=MODEL, fixed=fixed, draws=20_000, rng=0)
+    post = hs.sample_sv(y, method=method, start=start, fixed=fixed, draws=20_000, rng=0)
     assert list(post) == [name]
     assert_near(post[name], np.average(line, weights=np.exp(logs) * density(line)))
 

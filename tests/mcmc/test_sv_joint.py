@@ -78,6 +78,17 @@ def test_a_sampler_keeps_the_joint_distribution(method):
     assert score(method) < LIMIT
 
 
+@pytest.mark.parametrize("offset", [-2, 2])
+def test_a_standardised_step_of_no_length_is_accepted_however_poor_the_expansion(offset):
+    case, root = Case("standardised"), 1e-9 * np.eye(2)
+    for _ in range(20):
+        theta, h = case.draw_prior(case.rng)
+        data, before = (np.exp(h), h + offset), theta.copy()
+        work = np.empty((blocks.ROWS, len(h)))
+        standardised._move(data, work, case.prior, (-1, root), case.rng, (theta, h))
+        assert 0 < np.abs(theta - before).max() < 1e-7
+
+
 def test_the_uncorrected_block_sampler_does_not():
     assert score("block-uncorrected") > LIMIT
 

@@ -97,3 +97,10 @@ def test_a_simulated_gap_follows_its_autoregression():
 def test_bad_parameters_are_named(change):
     with pytest.raises(ValueError, match=next(iter(change))):
         replace(hs.ARTrendBound(), **change)
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.6, np.inf), (-np.inf, -1), (0.2, 1.9), (-0.3, 1.8)])
+def test_each_proposal_is_thinned_to_the_right_shape(low, high):
+    """Near the centre the proposals are furthest from their target, and many draws can tell."""
+    x = draw_truncated(np.zeros(100_000), 1.0, low, high, np.random.default_rng(0))
+    assert stats.kstest(x, stats.truncnorm(low, high).cdf).pvalue > 1e-6

@@ -32,6 +32,15 @@ def test_paths_have_the_right_joint_law(method, options):
     assert path_score(method=method, **options) < 5.5
 
 
+def test_moves_one_after_another_keep_their_target():
+    rng, count, target = np.random.default_rng(0), 20_000, np.array([0.1, 0.3, 0.6])
+    now = rng.choice(3, count, p=target)
+    log_f = np.log(target[now])
+    for new in rng.integers(3, size=(3, count)):
+        backward.decide(now, log_f, new, np.log(target[new]), rng.random(count))
+    assert stats.chisquare(np.bincount(now), count * target).pvalue > 1e-6
+
+
 def test_proposals_that_ignore_the_weights_are_noticed(monkeypatch):
     draw = backward.propose
     monkeypatch.setattr(smoother, "compiled", lambda *_: None)
