@@ -50,11 +50,11 @@ class Row:
 
 @dataclass(frozen=True)
 class Finding:
-    """A claim that a source makes in words, with what we measured."""
+    """A claim in words, with what we measured. A question of our own has no verdict."""
 
     claim: str
     measured: str
-    agrees: bool
+    agrees: bool | None
     note: Note | None = None
     misses_exact = False
 

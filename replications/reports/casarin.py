@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from replications.reports.record import Record, Results
+from replications.studies.casarin import ECONOMY, MARKET
 from replications.verdicts import Finding, Note, Row, Table, one_of_many
 
 LABELS = {"jump": r"$\alpha_2 - \alpha_1$", "p12": "$p_{12}$", "p22": "$p_{22}$"}
@@ -25,14 +26,9 @@ DATES = {
     "investment": ("in the later 1980s", 1985, 1990),
     "output gap": ("in 1984", 1984, 1985),
     "consumption": ("in 1993", 1993, 1994),
-    **dict.fromkeys(list(PRINTED)[:3], ("about 1991", 1991, 1992)),
+    **dict.fromkeys(MARKET, ("about 1991", 1991, 1992)),
 }
 
-DRIFT = Note(
-    "They judge this from a figure of one run. The filter is an approximation, whose centre "
-    "differs from run to run by an amount that its intervals leave out. Chapter 14 measures that "
-    "against the full posterior."
-)
 TWO_STEPS = Note(
     "For our series the chance of the storm falls in two stages, as chapter 14's table of eras "
     "shows. The second is about their date, and a single step picks the first."
@@ -51,7 +47,7 @@ COLLAPSE = Note(
 def _simulation(found: Results) -> Iterator[Finding]:
     right = found("theirs", "right")
     measured = f"it has the right regime at {right.mean():.1%} ± {stats.sem(right):.1%} of times"
-    yield Finding("The filter follows the hidden regime", measured, bool(right.mean() > 0.75))
+    yield Finding("(Our question) Does the filter follow the regime?", measured, None)
 
     rates = found("theirs", "survival")
     change = rates[:, -1] - rates[:, 0]
@@ -71,9 +67,9 @@ def _simulation(found: Results) -> Iterator[Finding]:
     yield Finding(claim, measured, bool(still < rates[:, -1].mean() - 0.02 or width > 0.01), blind)
 
     covered = found("theirs", "covered")
-    claim = "The estimates settle near the true parameters"
+    claim = "(Our question) Does it find the true parameters?"
     measured = f"{covered.mean():.0%} ± {stats.sem(covered):.0%} of its last intervals hold them"
-    yield Finding(claim, measured, bool(covered.mean() > 0.85), DRIFT)
+    yield Finding(claim, measured, None)
 
 
 def _table_1(found: Results) -> Iterator[Row]:
@@ -106,6 +102,12 @@ def _dates(found: Results) -> Iterator[Finding]:
         yield Finding(
             f"Calm {words}: {name}", measured, agrees, TWO_STEPS if name == "consumption" else None
         )
+    economy, market = (
+        np.median([found.one(name)["runs"]["year"] for name in names])
+        for names in (ECONOMY, MARKET)
+    )
+    measured = f"the median dates are {int(economy)} and {int(market)}"
+    yield Finding("The economy grew calm before the stock market", measured, bool(economy < market))
 
 
 def tables(record: Record) -> Iterator[Table]:

@@ -34,8 +34,16 @@ REAL = {  # estimates, and their standard errors
         "0.0269 0.0102 0.0985 0.2665 0.1612 0.6948 0.0339",
     ),
 }
-SIMULATED_ERRORS = {("A", "A"): "0.0184 0.1425 0.1109", ("B", "A"): "0.0347 0.3183 0.1156"}
-SIMULATED_ERRORS |= {("A", "B"): "0.0151 0.0950 0.1049 0.3013 0.2614 1.0564 0.0359"}
+SIMULATED_ERRORS = {
+    ("A", "A", 0): "0.0184 0.1425 0.1109",
+    ("A", "B", 0): "0.0151 0.0950 0.1049 0.3013 0.2614 1.0564 0.0359",
+    ("A", "B", 0.1): "0.0224 0.1511 0.2169 0.5323 0.3613 1.5125 0.0566",
+    ("A", "B", 0.2): "0.0272 0.1756 0.3191 0.4729 0.4806 1.5701 0.0538",
+    ("B", "A", 0): "0.0347 0.3183 0.1156",
+    ("B", "B", 0): "0.0303 0.2188 0.1611 0.2361 0.4034 0.5950 0.0408",
+    ("B", "B", 0.1): "0.0355 0.2113 0.0903 0.2830 0.6774 0.8861 0.0117",
+    ("B", "B", 0.2): "0.1824 1.6103 1.0013 0.5510 0.5597 2.6681 0.0559",
+}
 OF_LINEAR = (r"$\phi$", "$Q$", "$R$")
 LINEAR = {"top": "0.8420 0.7005 1.4883", "exact": "0.0004 0.0081 0.0084"}
 LINEAR |= {"trimmed": "0.0005 0.0082 0.0065"}
@@ -46,7 +54,12 @@ TRIMMED = Note(
 )
 ELSEWHERE = Note(
     "Her standard errors are trimmed, and are also taken at her estimate, which is far from the "
-    "top. That is why the first two are larger than the exact ones."
+    "top. Under *Trimming*, her estimator at that estimate gives us much the same figures."
+)
+LIKELY = Note(
+    "Her standard errors come from trimmed scores, which accounts for those of the pound. We "
+    "expect the same here, but have not run her estimator on these series.",
+    explains=False,
 )
 CRAWL = Note(
     "EM crawls here, so where it has got to depends on the details of every step. Both runs are "
@@ -55,44 +68,43 @@ CRAWL = Note(
 )
 SHORT = Note(
     "Her algorithm stops as far below the top for us as it did for her, so stopping early "
-    "accounts for that. Her lower $\\phi$ is what we get when we leave out the indicator of a gap, "
-    "as her printed program does. See *Without the indicator*."
+    "accounts for that distance. Her lower $\\phi$ is what we get when we leave out the "
+    "indicator of a gap, as her printed program does. See *Without the indicator*."
 )
 PART = Note(
-    "Her printed program leaves out the indicator of a gap. That moves these estimates towards "
-    "hers, but not all the way. See *Without the indicator*.",
+    "She may have run for longer than we do. Leaving out the indicator of a gap, as her printed "
+    "program does, moves $\\phi$ and $R_0$ towards hers, but $Q$ and $m_1$ away.",
     explains=False,
 )
 HALVED = Note(
-    "All three of her exact variances are about half of what they should be. The curvature of "
+    "In the linear model of her appendix C, the three variances that she calls exact are about "
+    "half of what they should be. The curvature of "
     "twice the log-likelihood would give that, but she prints no program for this example. "
     "Trimming about halves them too, which is why it seemed to be right.",
     explains=False,
 )
-NO_ROOM = Note(
-    "The rule takes the noise to have a variance of 6.25, where Data A's is 4.93, and takes the "
-    "excess out of $Q$. From a small $Q$, EM needs far more than her 25 iterations."
-)
 NOTES = {"A": (CRAWL, TRIMMED), "B": (CRAWL, TRIMMED), "gaps": (SHORT, ELSEWHERE)}
+
+
+def _gaps(missing: float) -> str:
+    return f", {missing:.0%} missing" if missing else ""
 
 
 def _simulated(found: Results, data: str) -> Iterator[Row]:
     for (which, algorithm, missing), line in SIMULATED.items():
         some = found.where(which, algorithm, missing)
         for name, printed in zip(NAMES[algorithm], line.split() * (which == data), strict=False):
-            label = f"{SYMBOLS[name]}, {algorithm}" + (
-                f", {missing:.0%} missing" if missing else ""
-            )
+            label = f"{SYMBOLS[name]}, {algorithm}" + _gaps(missing)
             hers, exact = (some(fit, "estimate", name) for fit in ("hers", "exact"))
             yield one_of_many(label, printed, hers, exact, False, note=PART if missing else None)
 
 
 def _simulated_errors(found: Results) -> Iterator[Row]:
-    for (data, algorithm), line in SIMULATED_ERRORS.items():
+    for (data, algorithm, missing), line in SIMULATED_ERRORS.items():
         for name, printed in zip(NAMES[algorithm], line.split(), strict=True):
-            exact = found.where(data, algorithm, 0)("exact", "se", name)
-            label = f"{SYMBOLS[name]}, Data {data}, Algorithm {algorithm}"
-            yield one_of_many(label, printed, exact[np.isfinite(exact)], note=TRIMMED)
+            exact = found.where(data, algorithm, missing)("exact", "se", name)
+            label = f"{SYMBOLS[name]}, Data {data}, {algorithm}" + _gaps(missing)
+            yield one_of_many(label, printed, exact[np.isfinite(exact)], note=LIKELY)
 
 
 def _pound(found: Results, which: str) -> Iterator[Row]:
@@ -105,7 +117,7 @@ def _pound(found: Results, which: str) -> Iterator[Row]:
     printed = f"{np.mean(top - found('printed')):.2f}"
     yield one_of_many("below the top", printed, top - found("hers", "loglik"), note=of_estimates)
     worst = np.max(top - found("ours", "loglik"))
-    yield Row("the same, by our default, at worst", "", worst, digits=3)
+    yield Row("below the top by the library's default, at worst", "", worst, digits=3)
     for name, printed in zip(names, errors, strict=True):
         ours, exact = (found(fit, "se", name) for fit in ("ours", "exact"))
         label = f"standard error of {SYMBOLS[name]}"
@@ -118,13 +130,19 @@ def _no_indicator(pound: Results, simulated: Results) -> Iterator[Row]:
     for missing in (0.1, 0.2):
         for name, printed in zip(NAMES["B"], SIMULATED["A", "B", missing].split(), strict=True):
             label = f"{SYMBOLS[name]}, Data A, {missing:.0%} missing"
-            yield one_of_many(label, printed, simulated.where(missing)(name))
+            yield one_of_many(label, printed, simulated.where(missing)(name), note=PART)
 
 
-def _trimming(pound: Results, linear: Results) -> Iterator[Row]:
+def _trimming(pound: Results, mixture: Results, linear: Results) -> Iterator[Row]:
     for i, (name, printed) in enumerate(zip(NAMES["A"], REAL["A"][1].split(), strict=True)):
         ours, exact = pound("trimmed")[:, i] ** 0.5, pound("exact", "se", name)
-        yield one_of_many(f"pound: trimmed error of {SYMBOLS[name]}", printed, ours, exact, False)
+        yield one_of_many(
+            f"1981–85, A: trimmed error of {SYMBOLS[name]}", printed, ours, exact, False
+        )
+    for which, years in [("B", "1981–85"), ("gaps", "1996–98")]:
+        for name, printed in zip(NAMES["B"], REAL[which][1].split(), strict=True):
+            label = f"{years}, B: trimmed error of {SYMBOLS[name]}"
+            yield one_of_many(label, printed, mixture.where(which)(name))
     words = {"top": "estimate", "exact": "exact variance", "trimmed": "trimmed variance"}
     for key, line in LINEAR.items():
         for i, symbol in enumerate(OF_LINEAR):
@@ -134,10 +152,10 @@ def _trimming(pound: Results, linear: Results) -> Iterator[Row]:
 
 
 def _findings(simulated: Results, pound: Results, linear: Results) -> Iterator[Finding]:
-    phi = {k: simulated.where("B", k, 0)("hers", "estimate", "phi").mean() for k in "AB"}
-    measured = f"$\\phi$ averages {phi['A']:.2f} and {phi['B']:.2f}, for a true 0.8"
+    phis = {k: simulated.where("B", k, 0)("hers", "estimate", "phi").mean() for k in "AB"}
+    measured = f"$\\phi$ averages {phis['A']:.2f} and {phis['B']:.2f}, for a true 0.8"
     claim = "On Data B, Algorithm A fails and Algorithm B does not"
-    yield Finding(claim, measured, bool(abs(phi["B"] - 0.8) < 0.05 < 0.8 - phi["A"]))
+    yield Finding(claim, measured, bool(abs(phis["B"] - 0.8) < 0.05 < 0.8 - phis["A"]))
 
     early = pound.where("A")
     short = [np.mean(early("exact", "loglik") - early(k)) for k in ("DT", "DK", "printed")]
@@ -157,12 +175,20 @@ def _findings(simulated: Results, pound: Results, linear: Results) -> Iterator[F
     claim = "Trimming gives about the right variances in the linear model"
     yield Finding(claim, measured, bool(ratio.min() > 0.75), HALVED)
 
+    def mean(data: str, missing: float, name: str) -> float:
+        return float(simulated.where(data, "B", missing)("hers", "estimate", name).mean())
+
+    phi, q = mean("A", 0, "phi"), mean("A", 0, "q")
+    measured = f"$\\phi$ averages {phi:.2f} and $Q$ {q:.2f}, for a true 0.9 and 1"
+    claim = "Algorithm B does well on Data A too"
+    yield Finding(claim, measured, abs(phi - 0.9) < 0.03 and abs(q - 1) < 0.2)
+    shift = max(abs(mean(data, 0.2, "phi") - mean(data, 0, "phi")) for data in "AB")
+    measured = f"a fifth missing moves the average $\\phi$ by {shift:.3f} at most"
+    yield Finding("Her method copes with gaps", measured, shift < 0.02)
+
     starts = simulated.where("A", "B")("rule")
-    measured = (
-        f"it starts $Q$ at its floor of 0.01 in {np.sum(starts <= 0.01)} of {len(starts)} runs"
-    )
-    claim = "Her rule gives Algorithm B a good start on Data A"
-    yield Finding(claim, measured, bool(np.median(starts) > 0.25), NO_ROOM)
+    measured = f"it starts $Q$ at its floor in {np.sum(starts <= 0.01)} of {len(starts)} runs"
+    yield Finding("(Our question) Does her rule start Algorithm B well on Data A?", measured, None)
 
 
 def expected_variances(phi: float, q: float, r: float, T: int) -> Any:
@@ -181,7 +207,7 @@ def _expected() -> Iterator[Row]:
 
 
 def _constants(early: Result, late: Results) -> Iterator[Row]:
-    shift = Note("The mean is $\\psi(1/2) + \\log 2$. Her value moves $\\mu$ by only 0.005.")
+    shift = Note("The mean is `digamma(1/2) + log(2)`. Her value moves $\\mu$ by only 0.005.")
     yield Row(r"mean of $\log \chi^2_1$", "-1.2749", SHIFT, note=shift)
     yield Row("mean log squared return, 1981–85", "-2.2194", early["level"])
     yield Row("the same, with the mean subtracted", "", early["centred"]["level"], digits=4)
@@ -191,7 +217,8 @@ def _constants(early: Result, late: Results) -> Iterator[Row]:
 
 
 def tables(record: Record) -> Iterator[Table]:
-    simulated, pound, linear = (record[f"kim-{k}"] for k in ("simulations", "pound", "trimming"))
+    simulated, pound = record["kim-simulations"], record["kim-pound"]
+    mixture, linear = record["kim-trimming-mixture"], record["kim-trimming-linear"]
     yield Table("kim-findings", list(_findings(simulated, pound, linear)))
     for data in "AB":
         yield Table(f"kim-data-{data}", list(_simulated(simulated, data)))
@@ -200,6 +227,6 @@ def tables(record: Record) -> Iterator[Table]:
         yield Table(f"kim-pound-{which}", list(_pound(pound.where(which), which)))
     without = (record[f"kim-indicator-{k}"] for k in ("pound", "simulated"))
     yield Table("kim-indicator", list(_no_indicator(*without)))
-    yield Table("kim-trimming", list(_trimming(pound.where("A"), linear)))
+    yield Table("kim-trimming", list(_trimming(pound.where("A"), mixture, linear)))
     yield Table("kim-expected", list(_expected()))
     yield Table("kim-constants", list(_constants(pound.one("B", 0), pound.where("gaps"))))

@@ -27,8 +27,8 @@ PROPOSAL = Note(
     explains=False,
 )
 PROGRAM = Note(
-    "Times belong to a program and a machine, and we have neither of theirs. Every scheme is "
-    "linear in $T$, so their 7.2 is not a property of the joint scheme.",
+    "Times belong to a program and a machine, and we have neither of theirs. Our schemes are "
+    "all linear in $T$, so we cannot account for their 7.2.",
     explains=False,
 )
 
@@ -74,9 +74,11 @@ def _constants() -> Iterator[Row]:
     weights, means, variances = SEVEN
     mean, law = weights @ means, stats.invgamma(5, scale=0.14)
     exact = special.digamma(0.5) + np.log(2)
-    yield Row("mean of the seven normals", "-1.27", mean, exact=exact, exact_error=None)
+    yield Row(
+        r"mean of $\log \chi^2_1$, by seven normals", "-1.27", mean, exact=exact, exact_error=None
+    )
     variance = weights @ (variances + (means - mean) ** 2)
-    yield Row("their variance", "4.935", variance, exact=np.pi**2 / 2, exact_error=None)
+    yield Row("its variance", "4.935", variance, exact=np.pi**2 / 2, exact_error=None)
     last = Note("The mode is $0.14 / 6$. He may have rounded the scale for print.", explains=False)
     yield Row("mode of $IG(5, 0.14)$", "0.0234", 0.14 / 6, note=last)
     yield Row("its 2.5% point", "0.014", law.ppf(0.025))
@@ -85,7 +87,12 @@ def _constants() -> Iterator[Row]:
         "The growth example prints this prior with the scale $n_0 \\sigma_0^2$, which is 4. With "
         "half of that, as in his other priors, the mean is the 1 that he states. We use the half."
     )
-    yield Row("prior mean of `obs_var`", "1", stats.invgamma(3, scale=4).mean(), note=half)
+    yield Row(
+        "prior mean of `obs_var`, with the scale as printed",
+        "1",
+        stats.invgamma(3, scale=4).mean(),
+        note=half,
+    )
 
 
 def tables(record: Record) -> Iterator[Table]:

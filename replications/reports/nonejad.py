@@ -21,6 +21,7 @@ TABLE_2 = {
     "PG-AS": ("1.0594 0.9768 0.1055 0.2285", "1.76 13.70 31.23 45.14"),
     "PMMH": ("1.1054 0.9768 0.1028 0.2711", "41.28 37.78 34.02 33.91"),
 }
+SDS = ("0.0782 0.0686 0.6038 0.0112 0.0077", "1.1360 0.0161 0.0424 0.1183")  # by AR-MH
 EVIDENCE = {5: "-563.64", 9: "-551.06", 10: "-551.15", None: "-551.71"}
 NOISE = (1.08 * 100 / 20_000) ** 0.5  # the relative error of an inefficiency, from chapter 6
 
@@ -31,13 +32,14 @@ FILTER = Note(
     explains=False,
 )
 SMALLER = Note(
-    "With 500 returns, $\\sigma^2$ owes much to its prior, and ours has a mean of 0.04. The last "
-    "row halves the prior's scale, so that its mean is the true 0.02. He may have done the same.",
+    "With 500 returns, $\\sigma^2$ owes much to its prior, and ours has a mean of 0.04. The row "
+    "marked *smaller prior* halves that, to the true 0.02. He may have done the same.",
     explains=False,
 )
 INPUTS = Note(
-    "Our samplers reach the exact answer for our series and priors, so his inputs must differ. "
-    "His means lie within a fifth of a posterior standard deviation of the exact ones.",
+    "Our samplers reach the exact answer for our series and priors, so his inputs probably "
+    "differ. His means lie within about a fifth of a posterior standard deviation of the "
+    "exact ones.",
     explains=False,
 )
 LEVEL = Note(
@@ -53,9 +55,9 @@ BOUNDS = {
         explains=False,
     ),
     "high": Note(
-        "He draws a proposal again until it is within the bounds, which thins the posterior at "
-        "its edges, as exercise 15.3 shows. That would narrow it, but we have not shown that it "
-        "is the whole cause.",
+        "He keeps within the bounds by a `while` loop, which we take to draw a proposal again. "
+        "That thins the posterior at its edges, as exercise 15.3 shows, and so narrows it. We "
+        "have not shown that it is the cause.",
         explains=False,
     ),
 }
@@ -107,6 +109,19 @@ def _table_2(found: Results, column: int) -> Iterator[Row]:
                 yield same_run(label, printed, _slowness(ours[name]))
 
 
+def _spread(chain: dict[str, float]) -> dict[str, float]:
+    return {"mean": chain["sd"], "error": chain["error"] / 2**0.5}  # as for a normal
+
+
+def _deviations(in_mean: Results, trend: Results) -> Iterator[Row]:
+    for name, printed in zip(SYMBOLS, SDS[0].split(), strict=False):
+        ours, note = in_mean.where("AR-MH")(name, "sd"), SMALLER if name == "sigma2" else None
+        yield one_of_many(f"Table 1: {SYMBOLS[name]}", printed, ours, note=note)
+    for name, printed in zip(list(SYMBOLS)[2:], SDS[1].split(), strict=True):
+        ours, exact = (_spread(trend.one(method, None)[name]) for method in ("AR-MH", "exact"))
+        yield same_run(f"Table 2: {SYMBOLS[name]}", printed, ours, exact)
+
+
 def _evidence(found: Results) -> Iterator[Row]:
     for high in (*HIGHS, None):
         ours, exact = (found.one(method, high)["evidence"] for method in ("PMMH", "exact"))
@@ -119,8 +134,7 @@ def _bounds(found: Results) -> Iterator[Row]:
         for name, symbol, mean, sd in [("low", "a", "1.43", "0.52"), ("high", "b", "4.20", "0.38")]:
             ours, note = found.one(method, "estimated")[name], BOUNDS[name]
             yield same_run(f"mean of ${symbol}$, {method}", mean, ours, note=note)
-            spread = {"mean": ours["sd"], "error": ours["error"] / 2**0.5}  # as for a normal
-            yield same_run(f"its standard deviation, {method}", sd, spread, note=note)
+            yield same_run(f"its standard deviation, {method}", sd, _spread(ours), note=note)
 
 
 def _findings(trend: Results, bounds: Results) -> Iterator[Finding]:
@@ -128,6 +142,11 @@ def _findings(trend: Results, bounds: Results) -> Iterator[Finding]:
     best = max(log, key=log.__getitem__)
     measured = f"it loses {log[None] - log[5]:.1f} to the unbounded model"
     yield Finding("A bound of 5 is rejected", measured, log[None] - log[5] > 5)
+    rises = np.diff([log[high] for high in HIGHS[:-1]]) > 0
+    measured = f"it does at {rises.sum()} of {len(rises)} steps"
+    yield Finding(
+        "The marginal likelihood rises with the bound, up to 9", measured, bool(rises.all())
+    )
     measured = f"the best is {best}, by {log[best] - log[None]:.1f} over none"
     claim = "A bound of 9 is best, and slightly better than none"
     yield Finding(claim, measured, best == 9 and log[9] - log[None] < 2, FLAT)
@@ -151,6 +170,7 @@ def tables(record: Record) -> Iterator[Table]:
     for column, name in enumerate(["means", "inefficiency"]):
         yield Table(f"nonejad-1-{name}", list(_table_1(in_mean, guessed, column)))
         yield Table(f"nonejad-2-{name}", list(_table_2(trend, column)))
+    yield Table("nonejad-deviations", list(_deviations(in_mean, trend)))
     yield Table("nonejad-evidence", list(_evidence(trend)))
     yield Table("nonejad-bounds", list(_bounds(bounds)))
     yield Table("nonejad-findings", list(_findings(trend, bounds)))

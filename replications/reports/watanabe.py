@@ -35,6 +35,30 @@ PRINTED = {  # for 10, 20, 50 and 100 knots
     },
 }
 
+# With 100 knots: the ends of the 95% interval, and the Monte Carlo error of the mean.
+INTERVALS = {
+    ("weekly", "block"): {"phi": (0.8713, 0.9631, 0.0016), "sigma": (0.1793, 0.3209, 0.0033)},
+    ("weekly", "block-uncorrected"): {
+        "phi": (0.4709, 0.7670, 0.0039),
+        "sigma": (0.4792, 0.7360, 0.0038),
+    },
+    ("daily", "block"): {"phi": (0.9677, 0.9960, 0.0005), "sigma": (0.0783, 0.1346, 0.0016)},
+    ("daily", "block-uncorrected"): {
+        "phi": (0.5450, 0.8272, 0.0034),
+        "sigma": (0.3681, 0.5933, 0.0037),
+    },
+}
+
+
+def _intervals(found: Results) -> Iterator[Row]:
+    for (design, method), printed in INTERVALS.items():
+        some, run = found.where(design), f"{method} 100"
+        for name, (low, high, error) in printed.items():
+            label = f"$\\{name}$, {design}, {'corrected' if method == 'block' else 'original'}"
+            widths = some(run, name, "high") - some(run, name, "low")
+            yield one_of_many(f"{label}: width", f"{high - low:.4f}", widths)
+            yield one_of_many(f"{label}: error", f"{error:.4f}", some(run, name, "error"))
+
 
 def _means(found: Results, design: str, method: str) -> Iterator[Row]:
     for name, line in PRINTED[design, method].items():
@@ -65,6 +89,12 @@ def _findings(found: Results) -> Iterator[Finding]:
         measured = f"at every step, on {steady.sum()} of {steady.size} series"
         yield Finding(claim, measured, bool(steady.mean() > 0.75))
 
+    first, last = (found(f"block-uncorrected {K}", "rmse") for K in (KNOTS[0], KNOTS[-1]))
+    measured = f"it is larger with 100 than with 10 on {np.sum(last > first)} of {len(last)} series"
+    yield Finding(
+        "Its error in the path grows with the knots", measured, bool(np.mean(last > first) > 0.75)
+    )
+
     for design, knots, words in [("weekly", KNOTS[2:], "50 or 100"), ("daily", KNOTS, "any")]:
         runs = [f"block-uncorrected {K}" for K in knots]
         share = np.mean([~covers(design, run, k) for run in runs for k in ("phi", "sigma")])
@@ -75,6 +105,7 @@ def _findings(found: Results) -> Iterator[Finding]:
 def tables(record: Record) -> Iterator[Table]:
     found = record["watanabe-knots"]
     yield Table("watanabe-findings", list(_findings(found)))
+    yield Table("watanabe-intervals", list(_intervals(found)))
     for design, method in PRINTED:
         yield Table(
             f"watanabe-{design}-{method}", list(_means(found.where(design), design, method))

@@ -141,6 +141,37 @@ def pound(seeds: Seeds, name: str, number: int) -> Result:
     return found | {"plain": louis(complete, theta, 0), "trimmed": louis(complete, theta, 0.025)}
 
 
+def completed(model: Any, y: Any, rng: np.random.Generator) -> Any:
+    """Fill each gap with a draw of the noise."""
+    low = rng.random(len(y)) < model.pi
+    means, variances = np.where(low, [[model.m1], [model.r1]], [[model.m0], [model.r0]])
+    return np.where(np.isnan(y), rng.normal(means, np.sqrt(variances)), y)
+
+
+def trimmed_mixture(seeds: Seeds, name: str, number: int) -> Result:
+    """Apply her trimmed estimator at her estimate of Model B."""
+    rng, (file, *_, m) = seeds("trimmed mixture", name, number), POUND[name]
+    returns = series.pound(file)
+    y = completed(m, np.log((returns - np.nanmean(returns) * (name == "gaps")) ** 2), rng)
+    x = hs.particle_smoother(m, np.r_[np.nan, y], progress=False, rng=rng).paths
+    e = y - x[:, 1:]
+    high = (1 - m.pi) * stats.norm.pdf(e, m.m0, m.r0**0.5)
+    low = rng.random(e.shape) > high / (high + m.pi * stats.norm.pdf(e, m.m1, m.r1**0.5))
+    heaps = [[(kept * e**k).sum(axis=1) for k in range(3)] for kept in (~low, low)]
+
+    def complete(theta: Any) -> Any:
+        phi, q, m0, m1, r0, r1, pi = theta
+        total = of_state(x, phi, q)
+        for (n, first, second), (mean, r, p) in zip(
+            heaps, [(m0, r0, 1 - pi), (m1, r1, pi)], strict=True
+        ):
+            total += n * np.log(p / r**0.5) - (second - 2 * mean * first + n * mean**2) / (2 * r)
+        return total
+
+    variances = louis(complete, np.array([getattr(m, key) for key in MIXTURE]), 0.025)
+    return dict(zip(MIXTURE, np.sqrt(variances), strict=True))
+
+
 def no_indicator(seeds: Seeds, missing: float | None, number: int) -> Result:
     """Take the values invented for the gaps as real readings, as her printed program does.
 
@@ -156,10 +187,7 @@ def no_indicator(seeds: Seeds, missing: float | None, number: int) -> Result:
         y[rng.permutation(1000)[: round(1000 * missing)]] = np.nan
     once: Any = {"method": "kim", "start": "model", "iterations": 1, "progress": False}
     for _ in range(iterations):
-        low = rng.random(len(y)) < model.pi
-        means, variances = np.where(low, [[model.m1], [model.r1]], [[model.m0], [model.r0]])
-        filled = np.where(np.isnan(y), rng.normal(means, np.sqrt(variances)), y)
-        model = hs.particle_em(model, filled, rng=rng, **once).model
+        model = hs.particle_em(model, completed(model, y, rng), rng=rng, **once).model
     return dict(vars(model))
 
 
@@ -186,10 +214,12 @@ def trimming(seeds: Seeds, number: int, T: int = 1000) -> Result:
     return found | {"plain": louis(complete, top, 0), "trimmed": louis(complete, top, 0.025)}
 
 
+POUNDS = (series.EARLY, series.LATE)
 STUDIES = [
-    Study("kim-pound", pound, list(product(POUND, range(6))), (series.EARLY, series.LATE)),
+    Study("kim-pound", pound, list(product(POUND, range(6))), POUNDS),
     Study("kim-simulations", simulated, [(*key, i) for key, i in product(SETTINGS, range(10))]),
     Study("kim-indicator-simulated", no_indicator, list(product([0.1, 0.2], range(10)))),
     Study("kim-indicator-pound", no_indicator, [(None, i) for i in range(6)], (series.LATE,)),
-    Study("kim-trimming", trimming, [(i,) for i in range(40)]),
+    Study("kim-trimming-mixture", trimmed_mixture, list(product(["B", "gaps"], range(6))), POUNDS),
+    Study("kim-trimming-linear", trimming, [(i,) for i in range(40)]),
 ]

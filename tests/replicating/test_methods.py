@@ -111,7 +111,7 @@ def layout(result):
         ("nonejad-in-mean", nonejad.in_mean, ("PMMH", 100, 0), (300,)),
         ("nonejad-trend", nonejad.trend, ("AR-MH", None), (300,)),
         ("nonejad-bounds", nonejad.bounds, ("PG-AS", "estimated"), (200,)),
-        ("kim-trimming", kim.trimming, (0,), (200,)),
+        ("kim-trimming-linear", kim.trimming, (0,), (200,)),
     ],
 )
 def test_a_short_run_gives_all_that_the_record_has(study, task, case, sizes):
