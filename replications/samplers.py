@@ -82,7 +82,7 @@ def his_pmmh(
         log_prior = sum(law.logpdf(values[name]) for name, law in prior.items())
         return float(log_prior + loglik(**values)) if log_prior > -np.inf else -np.inf
 
-    theta = np.array([start[name] for name in prior])
+    theta = np.array([start[name] for name in prior], float)
     current, draws = height(theta), np.empty((sweeps, len(theta)))
     mean, squares = theta.copy(), np.zeros((len(theta),) * 2)
     for i in range(sweeps):

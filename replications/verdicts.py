@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,6 +84,13 @@ def one_of_many(
         more |= {"exact": float(np.mean(exact)), "exact_error": 0.0 if reaches else None}
     error = stats.sem(values - (np.asarray(exact, float) if exact is not None and reaches else 0))
     return Row(label, published, float(values.mean()), float(error), **more)
+
+
+def one_size_of_many(label: str, published: str, sizes: Any, **more: Any) -> Row:
+    """As `one_of_many`, for positive values so skewed that we judge by their logarithms."""
+    row, logs = one_of_many(label, published, sizes, **more), one_of_many("", "", np.log(sizes))
+    edge = math.exp(logs.ours + math.copysign(logs.room, float(published) - row.ours))
+    return replace(row, room=abs(edge - row.ours))
 
 
 def same_run(

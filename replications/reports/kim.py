@@ -8,7 +8,7 @@ import numpy as np
 from replications.reports.record import Record, Results
 from replications.studies.kim import POUND, SHIFT
 from replications.study import Result
-from replications.verdicts import Finding, Note, Row, Table, one_of_many
+from replications.verdicts import Finding, Note, Row, Table, one_of_many, one_size_of_many
 
 SYMBOLS = {"phi": r"$\phi$", "q": "$Q$", "alpha": r"$\alpha$", "pi": r"$\pi$"}
 SYMBOLS |= {"m0": "$m_0$", "m1": "$m_1$", "r0": "$R_0$", "r1": "$R_1$"}
@@ -57,8 +57,8 @@ ELSEWHERE = Note(
     "top. Under *Trimming*, her estimator at that estimate gives us much the same figures."
 )
 LIKELY = Note(
-    "Her standard errors come from trimmed scores, which accounts for those of the pound. We "
-    "expect the same here, but have not run her estimator on these series.",
+    "Her standard errors come from trimmed scores, which makes those of the pound too small. "
+    "We expect the same here, but have not run her estimator on these series.",
     explains=False,
 )
 CRAWL = Note(
@@ -103,8 +103,8 @@ def _simulated_errors(found: Results) -> Iterator[Row]:
     for (data, algorithm, missing), line in SIMULATED_ERRORS.items():
         for name, printed in zip(NAMES[algorithm], line.split(), strict=True):
             exact = found.where(data, algorithm, missing)("exact", "se", name)
-            label = f"{SYMBOLS[name]}, Data {data}, {algorithm}" + _gaps(missing)
-            yield one_of_many(label, printed, exact[np.isfinite(exact)], note=LIKELY)
+            label = f"Data {data}: {SYMBOLS[name]}, {algorithm}" + _gaps(missing)
+            yield one_size_of_many(label, printed, exact[np.isfinite(exact)], note=LIKELY)
 
 
 def _pound(found: Results, which: str) -> Iterator[Row]:

@@ -95,6 +95,13 @@ def test_a_true_figure_is_flagged_about_once_in_a_hundred():
     assert not verdicts.one_of_many("", "9.0", rng.normal(size=20)).agrees
 
 
+def test_sizes_are_judged_by_their_ratios():
+    sizes = np.exp(stats.norm.ppf(np.arange(0.05, 1, 0.1)))  # from 0.19 to 5.2
+    assert verdicts.one_of_many("", "0.010", sizes).agrees
+    agree = [verdicts.one_size_of_many("", x, sizes).agrees for x in ("0.010", "0.10", "10", "99")]
+    assert agree == [False, True, True, False]
+
+
 def layout(result):
     return {k: layout(v) for k, v in result.items()} if isinstance(result, dict) else None
 
