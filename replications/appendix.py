@@ -45,7 +45,7 @@ def _table(table: Table) -> str:
     for row in table.rows:
         words = verdict(row)
         if words in VERDICTS[1:] and row.note:
-            words += f" ({notes.setdefault(row.note, len(notes) + 1)})"
+            words += f"\N{NO-BREAK SPACE}({notes.setdefault(row.note, len(notes) + 1)})"
         if row.misses_exact:
             words = f"misses the exact value: {words}"
         rows.append(_cells(row) | {"Verdict": words})

@@ -117,7 +117,7 @@ def _pound(found: Results, which: str) -> Iterator[Row]:
     printed = f"{np.mean(top - found('printed')):.2f}"
     yield one_of_many("below the top", printed, top - found("hers", "loglik"), note=of_estimates)
     worst = np.max(top - found("ours", "loglik"))
-    yield Row("below the top by the library's default, at worst", "", worst, digits=3)
+    yield Row("our default, at worst", "", worst, digits=3)
     for name, printed in zip(names, errors, strict=True):
         ours, exact = (found(fit, "se", name) for fit in ("ours", "exact"))
         label = f"standard error of {SYMBOLS[name]}"

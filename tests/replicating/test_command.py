@@ -110,7 +110,7 @@ def test_a_note_appears_only_with_a_difference_and_the_prose_is_kept():
         Row("wrong", "", 1.0, 0.01, exact=1.1),
     ]
     made = appendix.filled(page, {"Source": [Table("a", rows)]})
-    for words in ["Mine.", "End.", "| Source | 1 | 1 | 2 |", "| explained (1) |", "2. Perhaps."]:
+    for words in ["Mine.", "End.", "| Source | 1 | 1 | 2 |", "| explained\xa0(1) |", "2. Perhaps."]:
         assert words in made
     assert "misses the exact value: unexplained" in made
     assert "old" not in made
