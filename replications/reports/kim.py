@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from replications.reports.record import Record, Results
-from replications.studies.kim import POUND, SHIFT
+from replications.studies.kim import MIXTURE, POUND, SHIFT
 from replications.study import Result
 from replications.verdicts import Finding, Note, Row, Table, one_of_many, one_size_of_many
 
 SYMBOLS = {"phi": r"$\phi$", "q": "$Q$", "alpha": r"$\alpha$", "pi": r"$\pi$"}
 SYMBOLS |= {"m0": "$m_0$", "m1": "$m_1$", "r0": "$R_0$", "r1": "$R_1$"}
-NAMES = {"A": ("phi", "q", "alpha"), "B": ("phi", "q", "m0", "m1", "r0", "r1", "pi")}
+NAMES = {"A": ("phi", "q", "alpha"), "B": MIXTURE}
 SIMULATED = {  # by data, algorithm and share that is missing
     ("A", "A", 0): "0.8783 1.4059 -2.5659",
     ("A", "B", 0): "0.9077 1.0180 -1.3622 -4.1971 1.8067 9.1332 0.3160",
@@ -92,8 +92,10 @@ def _gaps(missing: float) -> str:
 
 def _simulated(found: Results, data: str) -> Iterator[Row]:
     for (which, algorithm, missing), line in SIMULATED.items():
-        some = found.where(which, algorithm, missing)
-        for name, printed in zip(NAMES[algorithm], line.split() * (which == data), strict=False):
+        if which != data:
+            continue
+        some = found.where(data, algorithm, missing)
+        for name, printed in zip(NAMES[algorithm], line.split(), strict=True):
             label = f"{SYMBOLS[name]}, {algorithm}" + _gaps(missing)
             hers, exact = (some(fit, "estimate", name) for fit in ("hers", "exact"))
             yield one_of_many(label, printed, hers, exact, False, note=PART if missing else None)
@@ -129,7 +131,7 @@ def _no_indicator(pound: Results, simulated: Results) -> Iterator[Row]:
         yield one_of_many(f"{SYMBOLS[name]}, the pound", printed, pound(name))
     for missing in (0.1, 0.2):
         for name, printed in zip(NAMES["B"], SIMULATED["A", "B", missing].split(), strict=True):
-            label = f"{SYMBOLS[name]}, Data A, {missing:.0%} missing"
+            label = f"{SYMBOLS[name]}, Data A" + _gaps(missing)
             yield one_of_many(label, printed, simulated.where(missing)(name), note=PART)
 
 

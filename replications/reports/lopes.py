@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-from scipy import special, stats
+from scipy import stats
 
+from hiddenstates.em.start import LOG_CHI2_MEAN, LOG_CHI2_VAR
 from hiddenstates.mcmc.sv.normals import SEVEN
 from replications.reports.record import Record, Results
 from replications.studies.lopes import DESIGNS, SCHEMES, SV_SCHEMES
@@ -73,12 +73,15 @@ def _volatility(found: Results) -> Iterator[Row]:
 def _constants() -> Iterator[Row]:
     weights, means, variances = SEVEN
     mean, law = weights @ means, stats.invgamma(5, scale=0.14)
-    exact = special.digamma(0.5) + np.log(2)
     yield Row(
-        r"mean of $\log \chi^2_1$, by seven normals", "-1.27", mean, exact=exact, exact_error=None
+        r"mean of $\log \chi^2_1$, by seven normals",
+        "-1.27",
+        mean,
+        exact=LOG_CHI2_MEAN,
+        exact_error=None,
     )
     variance = weights @ (variances + (means - mean) ** 2)
-    yield Row("its variance", "4.935", variance, exact=np.pi**2 / 2, exact_error=None)
+    yield Row("its variance", "4.935", variance, exact=LOG_CHI2_VAR, exact_error=None)
     last = Note("The mode is $0.14 / 6$. He may have rounded the scale for print.", explains=False)
     yield Row("mode of $IG(5, 0.14)$", "0.0234", 0.14 / 6, note=last)
     yield Row("its 2.5% point", "0.014", law.ppf(0.025))

@@ -6,13 +6,14 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, stats
 
 import hiddenstates as hs
+from hiddenstates.em.start import LOG_CHI2_MEAN
 from replications import series
 from replications.study import Result, Seeds, Study
 
-SHIFT = special.digamma(0.5) + np.log(2)  # the mean of the log of a squared normal
+SHIFT = LOG_CHI2_MEAN  # the mean of the log of a squared normal
 MIXTURE = ("phi", "q", "m0", "m1", "r0", "r1", "pi")
 # Her last number of particles and tolerance, by data, algorithm and share that is missing.
 SETTINGS = {
