@@ -25,7 +25,7 @@ ERRORS = [
     ("mcmc/level", "(len(y), steps)", "(seen, steps)", JOINT),
     ("mcmc/level", "(x[1] - m0)", "(x[1] + m0)", JOINT),
     ("mcmc/sv/single", "else T - 2]", "else T - 1]", SV_JOINT),
-    ("mcmc/sv/parameters", "b = prior.mean /", "b = prior.mean *", SV_JOINT),
+    ("models/conjugate", "b = mean /", "b = mean *", SV_JOINT),
     ("mcmc/sv/blocks", "- max(log_excess", "- min(log_excess", SV_JOINT),
     ("mcmc/sv/mixture", "+ tilt[t]", "- tilt[t]", SV_JOINT),
     ("mcmc/sv/mixture", "b2 - P12 * mu", "b2 + P12 * mu", SV),

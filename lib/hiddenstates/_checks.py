@@ -188,6 +188,10 @@ class Series(NamedTuple):
     labels: pd.Index
     columns: tuple[str, ...]
 
+    def end(self) -> int:
+        """Give the length without any gap at the end, unless it is all a gap."""
+        return len(self.values) - int(np.isnan(self.values[::-1]).all(axis=1).argmin())
+
     def describe(self, t: int) -> str:
         """Name position `t` for an error message, with its date if it has one."""
         if isinstance(self.labels, pd.RangeIndex):

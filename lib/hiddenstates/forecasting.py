@@ -93,8 +93,7 @@ def forecast(
     )
 
     # A model with lags needs the last observations, so a gap at the end is simulated too.
-    seen = np.flatnonzero(~np.isnan(series.values).all(axis=1))
-    end = int(seen[-1]) + 1 if pieces.lags and seen.size else T
+    end = series.end() if pieces.lags else T
     exact = None
     if post:
         starts = list(_from_draws(post, pieces, series, end, M))
@@ -145,9 +144,7 @@ def _filtered(
     """Draw M states at position `end - 1`, given the observations so far."""
     data = data_for(pieces.model, series).part(slice(0, end))
     engine = Engine(pieces, N, BOOTSTRAP, rng)
-    if not engine.run(Program(pieces, data), data, record := engine.record(end, ()), progress):
-        raise engine.failure(series.describe)
-    engine.warn_of_degeneracy(data, record, series.describe)
+    engine.filter(Program(pieces, data), data, (), progress, series.describe)
     return engine.cloud.x[rng.permutation(resample(engine.cloud.w, size=M, rng=rng))]
 
 

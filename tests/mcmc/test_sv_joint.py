@@ -110,7 +110,7 @@ def test_one_normal_is_not_the_real_model():
 ERRORS = [
     ((single, "variance = W / (1 + phi**2)", "variance = W"), None, chain.SINGLE),
     ((single, " - pull * (new - old)", ""), None, ["independence"]),
-    ((parameters, "(prior.b - 0.5)", "(prior.b - 1)"), single, ["random-walk"]),
+    ((parameters, "(prior.b - 1)", "(prior.b - 1.5)"), single, ["random-walk"]),
     ((blocks, "max(excess, 0.0) -", "9 * excess -"), None, ["block"]),
     ((standardised, "proposed += blocks", "proposed += 9 * blocks"), None, ["standardised"]),
     ((gaussian, "/ math.sqrt(share * W)", "/ math.sqrt(W)"), standardised, ["standardised"]),

@@ -103,7 +103,7 @@ class Case:
         target.series = target.series._replace(values=y[:, None])
         target.data, chain.path = with_lags(self.model, y[:, None]), path
         if self.sampler == "gibbs":
-            chain.model, chain.values = unknowns.at(z), unknowns.values(z)
+            chain.move_to(unknowns.values(z))
             chain.advance(*self.room(), False)
             return unknowns.coordinates(chain.values), chain.path
         chain.z, chain.log_prior = z, unknowns.log_prior(z)

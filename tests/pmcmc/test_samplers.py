@@ -92,6 +92,15 @@ def test_a_model_of_your_own(sampler, kind):
     assert_near(post["mu"] ** 2, p @ mu**2)
 
 
+def test_a_linear_model_may_draw_its_own_parameters():
+    class Drawn(hs.LocalLevel):
+        def draw_parameters(self, x, y, prior, rng):
+            return {"obs_var": 0.75}
+
+    post = hs.particle_gibbs(Drawn(obs_var=1, level_var=0.5, C0=1), Y, draws=5, burn=0, rng=1)
+    assert (post["obs_var"] == 0.75).all()
+
+
 @both
 def test_a_very_narrow_prior_away_from_the_start(sampler):
     prior = {"mu": stats.norm(0.3, 1e-6), "phi": stats.uniform(0.5, 1e-5)}

@@ -140,9 +140,7 @@ def particle_em(
     tolerance = TOLERANCE[method] / N if tolerance is None else float(tolerance)
     series = series_for(model, y, unknowns.names)
     require_informative(model, series, len(unknowns.names))
-    end = (
-        int(np.flatnonzero(~np.isnan(series.values).all(axis=1))[-1]) + 1
-    )  # later gaps add nothing
+    end = series.end()  # later gaps add nothing
     series = series._replace(values=series.values[:end], labels=series.labels[:end])
     require_memory(
         10 * N * end * (pieces.n if pieces else 1), f"particles={N} over {end} times", "use fewer"
@@ -158,8 +156,7 @@ def particle_em(
             stages = stages[abs(gain) < slack * tolerance :]
             em.note(gain, count, M)
             bar.show(len(rows) - 1)
-    relabel = offered(unknowns.at(em.z), "relabelling")
-    if exchange := relabel and relabel(unknowns.names):
+    if exchange := unknowns.relabelling(em.z):
         rows[:] = [exchange(row) for row in rows]
         em.z = unknowns.coordinates(rows[-1])
     return em.finish(bool(stages), tolerance, 0 if stages or method == "kim" else NEWTON_STEPS)

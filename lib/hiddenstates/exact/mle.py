@@ -13,9 +13,10 @@ from hiddenstates.exact import optimise
 from hiddenstates.exact.fit import Estimated, Fit
 from hiddenstates.exact.kalman import checked_filter, checked_log_likelihood
 from hiddenstates.exact.likelihood import GridLikelihood, exact_route
+from hiddenstates.exact.results import variances
 from hiddenstates.models.linear import DIFFUSE, dlm_of
 from hiddenstates.models.pieces import Pieces
-from hiddenstates.models.protocol import offered, requirement_of
+from hiddenstates.models.protocol import requirement_of
 from hiddenstates.models.series import doubts_about, series_for, with_lags
 from hiddenstates.models.unknowns import Estimands
 
@@ -149,12 +150,11 @@ class _Search(ABC):
         unknowns, f = self.unknowns, self.f
         try:
             z, converged = optimise.maximise(f, z, unknowns.unbounded, self.scanned, self.angles)
-            relabel = offered(model := unknowns.at(z), "relabelling")
-            if exchange := relabel and relabel(unknowns.names):
+            if exchange := unknowns.relabelling(z):
                 z = unknowns.coordinates(exchange(unknowns.values(z)))
             units = optimise.units_of(f, z, unknowns.unbounded)
             se = None if self.flaw(z) else optimise.standard_errors(f, z, units, unknowns.values)
-            return _Peak(z, self.loglik(model), converged, se)
+            return _Peak(z, self.loglik(unknowns.at(z)), converged, se)
         except _Runaway as stop:
             return _Peak(stop.args[0], stop.args[1], False, None)
 
@@ -205,8 +205,8 @@ class _ByKalman(_Search):
     def _forecast_sd(self, model: Any) -> Array:
         """Give the standard deviation of the forecast of each value, and NaN if it is missing."""
         Q = checked_filter(model, self.series).forecast_cov
-        variances = Q[:, None] if Q.ndim == 1 else np.diagonal(Q, 0, 1, 2)
-        return np.where(np.isnan(self.series.values), np.nan, np.sqrt(variances))
+        sd = np.sqrt(variances(Q)).reshape(self.series.values.shape)
+        return np.where(np.isnan(self.series.values), np.nan, sd)
 
 
 class _ByGrid(_Search):

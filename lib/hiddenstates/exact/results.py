@@ -12,7 +12,7 @@ from hiddenstates._kernel import Array
 from hiddenstates._tables import band_frame, plural, tail_of
 
 
-def _variances(cov: Array) -> Array:
+def variances(cov: Array) -> Array:
     return cov if cov.ndim == 1 else np.diagonal(cov, 0, 1, 2)
 
 
@@ -28,7 +28,7 @@ class _Normals:
     @property
     def sd(self) -> Array:
         """The standard deviations, in the shape of `mean`."""
-        return np.sqrt(_variances(self.cov))
+        return np.sqrt(variances(self.cov))
 
     def to_frame(self, *, coverage: float = 0.95) -> pd.DataFrame:
         """Return a table by date, with columns ``mean``, ``sd``, ``lower`` and ``upper``.
@@ -111,7 +111,7 @@ class FilterResult(_States):
         """
         from scipy.special import ndtr
 
-        Q = _variances(self.forecast_cov)
+        Q = variances(self.forecast_cov)
         return np.asarray(ndtr(self.innovations / np.sqrt(np.where(Q > 0, Q, np.nan))))
 
 

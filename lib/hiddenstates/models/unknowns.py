@@ -114,6 +114,11 @@ class Estimands(Unknowns):
             values.update(zip(names, (root @ root.T)[below].tolist(), strict=True))
         return values
 
+    def relabelling(self, z: Array) -> Any:
+        """Give the map to the values' usual labels, if the model has such and these are not."""
+        relabel = offered(self.at(z), "relabelling")
+        return relabel and relabel(self.names)
+
 
 def _triangle(entries: Array) -> tuple[Array, Any]:
     """Put entries, listed pair by pair, below the diagonal of a matrix. Return it and where."""

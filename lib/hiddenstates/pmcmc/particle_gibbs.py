@@ -27,7 +27,7 @@ STEPS = 2  # Metropolis steps in a sweep, for the parameters that have no update
 @requirement_of("sampling", "particle_gibbs")
 def _pieces(model: Any, method: str, settings: Settings = BOOTSTRAP) -> Pieces:
     pieces = filter_pieces(model, method, settings, ["log_transition"])
-    pieces.require(["draw_parameters"] * bool(offered(model, "draw_parameters")))
+    pieces.require(["draw_parameters"] * pieces.has("draw_parameters"))
     return pieces
 
 
@@ -40,11 +40,14 @@ class GibbsChain:
         self, target: Posterior, needs_initial: set[int], rng: np.random.Generator
     ) -> None:
         self.target, self.unknowns, self.needs_initial = target, target.unknowns, needs_initial
-        self.rng, self.record, self.model = rng, target.new_record(), target.first
-        self.values, self.tuned = self.unknowns.values(target.start), 0
+        self.rng, self.record, self.tuned = rng, target.new_record(), 0
+        self.move_to(self.unknowns.values(target.start))
         self.path = target.begin(self.record, rng)[1]
         self.renewals = np.zeros(len(self.path) - 1)
         self.root = np.diag(0.1 * target.spread.clip(0, 1))
+
+    def move_to(self, values: dict[str, float]) -> None:
+        self.values, self.model = values, self.unknowns.model._with(values)
 
     @property
     def theta(self) -> Array:
@@ -52,8 +55,7 @@ class GibbsChain:
 
     @theta.setter
     def theta(self, values: Array) -> None:
-        self.values = dict(zip(self.values, values.tolist(), strict=True))
-        self.model = self.model._with(self.values)
+        self.move_to(dict(zip(self.values, values.tolist(), strict=True)))
 
     def draw_path(self) -> Any:
         """Say at which times the path changed."""
@@ -68,9 +70,7 @@ class GibbsChain:
 
     def own_updates(self) -> dict[str, float]:
         """Ask the model for draws of the parameters given the path."""
-        if not offered(self.model, "draw_parameters"):
-            return {}
-        pieces, y = self.target.pieces.of(self.model), drop_scalar_axes(self.target.series.values)
+        pieces, y = self.target.pieces, drop_scalar_axes(self.target.series.values)
         x = read_only(self.path if pieces.vector else self.path[:, 0])
         piece = f"{pieces.name}.draw_parameters"
         drawn = with_arrays(self.model).draw_parameters(x, y, dict(self.unknowns.laws), self.rng)
@@ -81,41 +81,44 @@ class GibbsChain:
             )
         return {name: as_number(f"The {name} from {piece}", drawn[name]) for name in drawn}
 
-    def log_density(self, model: Any, z: Array, walked: list[int]) -> float:
+    def log_density(self, values: dict[str, float], z: Array, walked: list[int]) -> float:
+        if (model := accepted(self.unknowns.model, values)) is None:
+            return -math.inf
         target, x = self.target, self.path[:, None]
         total, pieces = self.unknowns.log_prior(z, walked), target.pieces.of(model)
         if self.needs_initial.intersection(walked) and total > -math.inf:
+            pieces.require(["log_initial"])
             total += pieces.density("log_initial", 0, x[0], x[0], None)[0]
         if total > -math.inf:
             total += log_steps(target.program, pieces, target.data, x[:-1], x[1:]).sum()
         return total
 
-    def walk(self, walked: list[int], tuning: bool) -> None:
-        if not self.tuned and self.needs_initial.intersection(walked):
-            self.target.pieces.require(["log_initial"])
-        z, block = self.unknowns.coordinates(self.values), np.ix_(walked, walked)
-        current, root = self.log_density(self.model, z, walked), self.root[block]
+    def walk(self, values: dict[str, float], walked: list[int], tuning: bool) -> dict[str, float]:
+        """Take Metropolis steps in some of the parameters, given the path and the others."""
+        z, block = self.unknowns.coordinates(values), np.ix_(walked, walked)
+        current, root = self.log_density(values, z, walked), self.root[block]
         for _ in range(STEPS):
             new, u = z.copy(), self.rng.standard_normal(len(walked))
             new[walked] = propose(z[walked], root, u)
             moved = list(self.unknowns.values(new).items())
-            values = dict(moved[i] for i in walked)
-            model = accepted(self.model, values)
-            proposed = -math.inf if model is None else self.log_density(model, new, walked)
+            trial = values | dict(moved[i] for i in walked)
+            proposed = self.log_density(trial, new, walked)
             accept = acceptance(proposed, current)
             if self.rng.random() < accept:
-                z, current, self.model, self.values = new, proposed, model, self.values | values
+                z, current, values = new, proposed, trial
             if tuning:
                 tune(root, u, accept, self.tuned)
-            self.root[block], self.tuned = root, self.tuned + 1
+                self.tuned += 1
+        self.root[block] = root
+        return values
 
     def advance(self, values: Array, paths: Array, tuning: bool) -> None:
+        updates = self.own_updates if offered(self.model, "draw_parameters") else dict
         for row in range(len(values)):
-            renewed, drawn = self.draw_path(), self.own_updates()
-            if drawn:
-                self.model, self.values = self.model._with(drawn), self.values | drawn
-            if walked := [i for i, name in enumerate(self.values) if name not in drawn]:
-                self.walk(walked, tuning)
+            renewed, drawn = self.draw_path(), updates()
+            walked = [i for i, name in enumerate(self.values) if name not in drawn]
+            given = self.values | drawn
+            self.move_to(self.walk(given, walked, tuning) if walked else given)
             self.renewals += renewed * (not tuning)
             values[row] = *self.values.values(), renewed.mean(), *self.target.held.values()
             paths[row] = self.path[1:]

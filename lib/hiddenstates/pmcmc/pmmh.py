@@ -126,7 +126,7 @@ def pmmh(
     (1, 200)
     """
     plan = Plan(draws, burn, thin, chains, workers, paths, progress, resume)
-    settings = Settings.read(guided, look_ahead, "systematic", 0.5)
+    settings = Settings.read(guided, look_ahead)
     target = Posterior(filter_pieces(model, "pmmh", settings), y, prior, fixed, particles, settings)
     names = target.unknowns.names
     stats = "acceptance", "loglik", "log_prior", *(COORDINATE + name for name in names)
@@ -177,7 +177,7 @@ def choose_particles(
     >>> 40 < hs.choose_particles(sv, sv.simulate(1000, rng=1).y, rng=2) < 400
     True
     """
-    settings, sd = Settings.read(guided, look_ahead, "systematic", 0.5), as_positive("sd", sd)
+    settings, sd = Settings.read(guided, look_ahead), as_positive("sd", sd)
     pieces, generator = filter_pieces(model, "choose_particles", settings), as_rng(rng)
     data, N = data_for(pieces.model, series_for(model, y)), 50
     program, record = Program(pieces, data), Record.empty(len(data.rows), N, pieces.n, ())

@@ -14,10 +14,9 @@ from hiddenstates.models.pieces import Pieces
 from hiddenstates.models.series import Data
 from hiddenstates.smc import loop
 from hiddenstates.smc.loop import Cloud, Record, Settings
-from hiddenstates.smc.resampling import SYSTEMATIC
 
 Describe = Callable[[int], str]
-BOOTSTRAP = Settings(False, False, SYSTEMATIC, 0.5)
+BOOTSTRAP = Settings.read(False, False)
 EVERYTHING = ("moments", "genealogy", "weights")
 FIRST_BATCH = 300_000  # particle-steps
 
@@ -66,6 +65,15 @@ class Engine:
                     return False
                 bar.show(times.stop)
         return True
+
+    def filter(
+        self, program: Program, data: Data, keep: Collection[str], bar: bool, describe: Describe
+    ) -> Record:
+        """Go through a whole series, and explain any failure or degeneracy."""
+        if not self.run(program, data, record := self.record(len(data.rows), keep), bar):
+            raise self.failure(describe)
+        self.warn_of_degeneracy(data, record, describe)
+        return record
 
     def step(self, program: Program, data: Data, record: Record, reference: Any = None) -> bool:
         """Go through a few rows. If that fails, `t` says where, and the cloud is as it was."""

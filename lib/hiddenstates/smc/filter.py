@@ -16,13 +16,7 @@ from hiddenstates.models.pieces import Pieces
 from hiddenstates.models.protocol import offered, requirement_of
 from hiddenstates.models.series import Data, data_for, series_for, with_lags
 from hiddenstates.smc import loop
-from hiddenstates.smc.engine import (
-    EVERYTHING,
-    Describe,
-    Engine,
-    as_particles,
-    filter_pieces,
-)
+from hiddenstates.smc.engine import EVERYTHING, Describe, Engine, as_particles, filter_pieces
 from hiddenstates.smc.loop import Record, Settings
 from hiddenstates.smc.results import ParticleResult
 

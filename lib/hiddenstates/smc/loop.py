@@ -28,7 +28,9 @@ class Settings(NamedTuple):
     ancestor_sampling: bool = False
 
     @classmethod
-    def read(cls, guided: Any, look_ahead: Any, resampling: Any, threshold: Any) -> "Settings":
+    def read(
+        cls, guided: Any, look_ahead: Any, resampling: Any = "systematic", threshold: Any = 0.5
+    ) -> "Settings":
         """Check a user's options."""
         if not 0 <= as_number("threshold", threshold) <= 1:
             raise ValueError(

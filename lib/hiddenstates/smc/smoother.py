@@ -12,13 +12,7 @@ from hiddenstates.models.pieces import Pieces
 from hiddenstates.models.protocol import requirement_of
 from hiddenstates.models.series import data_for, series_for
 from hiddenstates.smc.backward import METHODS, draw_paths
-from hiddenstates.smc.engine import (
-    BOOTSTRAP,
-    EVERYTHING,
-    Engine,
-    as_particles,
-    filter_pieces,
-)
+from hiddenstates.smc.engine import BOOTSTRAP, EVERYTHING, Engine, as_particles, filter_pieces
 from hiddenstates.smc.loop import Settings, moments
 from hiddenstates.smc.results import ParticlePaths
 
@@ -79,10 +73,8 @@ def particle_smoother(
     require_memory(
         T * (N * (n + 2) + M * n), f"{N} particles and {M} paths over {T} times", "ask for fewer"
     )
-    program, record = Program(pieces, data), engine.record(T, EVERYTHING)
-    if not engine.run(program, data, record, progress):
-        raise engine.failure(series.describe)
-    engine.warn_of_degeneracy(data, record, series.describe)
+    program = Program(pieces, data)
+    record = engine.filter(program, data, EVERYTHING, progress, series.describe)
     x = draw_paths(engine, program, data, record, M, method, progress)[1:]
     mean, cov, equal = np.empty((T, n)), np.empty((T, n, n)), np.full(M, 1 / M)
     for t in range(T):

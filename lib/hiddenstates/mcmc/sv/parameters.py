@@ -9,6 +9,7 @@ from hiddenstates._kernel import Array, kernel
 from hiddenstates.draws.volatility import NAMES
 from hiddenstates.mcmc.metropolis import acceptance, propose
 from hiddenstates.models import priors
+from hiddenstates.models.conjugate import lag_products, log_start, mean_given, squared_shocks
 from hiddenstates.models.unknowns import Priors
 
 MU, PHI, SIGMA = range(3)
@@ -114,10 +115,7 @@ def step_from(
 
 @kernel
 def draw_sigma(h: Array, prior: Prior, rng: np.random.Generator, theta: Array) -> None:
-    mu, phi = theta[0], theta[1]
-    squares = (1 - phi**2) * (h[0] - mu) ** 2
-    for t in range(1, len(h)):
-        squares += (h[t] - mu - phi * (h[t - 1] - mu)) ** 2
+    squares = squared_shocks(h, theta[0], theta[1])
     W = (prior.beta + squares / 2) / rng.standard_gamma(prior.alpha + len(h) / 2)
     _offer(prior, SIGMA, math.sqrt(W), rng, theta)
 
@@ -127,8 +125,8 @@ def _log_rest(phi: float, first: float, prior: Prior) -> float:
     """Give the factors that the regression leaves out: the prior, and the first state's density."""
     if not abs(phi) < 1:
         return -math.inf
-    rest = (prior.a - 0.5) * math.log1p(phi) + (prior.b - 0.5) * math.log1p(-phi)
-    return rest + log_correction(prior, PHI, phi) - 0.5 * (1 - phi**2) * first**2
+    rest = (prior.a - 1) * math.log1p(phi) + (prior.b - 1) * math.log1p(-phi)
+    return rest + log_correction(prior, PHI, phi) + log_start(phi, first)
 
 
 @kernel
@@ -137,9 +135,7 @@ def draw_phi(h: Array, prior: Prior, rng: np.random.Generator, theta: Array) -> 
 
     The walk keeps phi moving when the regression points outside (-1, 1) or defies the prior.
     """
-    mu, sigma, xx, xy = theta[0], theta[2], 0.0, 0.0
-    for t in range(1, len(h)):
-        xx, xy = xx + (h[t - 1] - mu) ** 2, xy + (h[t - 1] - mu) * (h[t] - mu)
+    mu, sigma, (xx, xy) = theta[0], theta[2], lag_products(h, theta[0])
     slope, sd, first = xy / xx, sigma / math.sqrt(xx), (h[0] - mu) / sigma
     new = slope + sd * rng.standard_normal()
     if rng.random() < acceptance(_log_rest(new, first, prior), _log_rest(theta[1], first, prior)):
@@ -153,12 +149,8 @@ def draw_phi(h: Array, prior: Prior, rng: np.random.Generator, theta: Array) -> 
 
 @kernel
 def draw_mu(h: Array, prior: Prior, rng: np.random.Generator, theta: Array) -> None:
-    phi, W, total = theta[1], theta[2] ** 2, 0.0
-    for t in range(1, len(h)):
-        total += h[t] - phi * h[t - 1]
-    P = 1 / prior.variance + (1 - phi**2 + (len(h) - 1) * (1 - phi) ** 2) / W
-    b = prior.mean / prior.variance + ((1 - phi**2) * h[0] + (1 - phi) * total) / W
-    _offer(prior, MU, b / P + rng.standard_normal() / math.sqrt(P), rng, theta)
+    mean, sd = mean_given(h, theta[1], theta[2] ** 2, prior.mean, prior.variance)
+    _offer(prior, MU, mean + sd * rng.standard_normal(), rng, theta)
 
 
 @kernel
