@@ -50,7 +50,12 @@ def posterior(model, y, *, precise=False):
         weights = cov[:, seen] @ inverse
         mean = (mean + weights @ error).astype(float)
         cov = (cov - weights @ cov[seen]).astype(float)
-    times = np.arange(T)
+    return by_time(mean, cov, loglik, T, n)
+
+
+def by_time(mean, cov, loglik, T, n):
+    """Split the moments of the stacked states and observations."""
+    times, p = np.arange(T), len(mean) // T - n
     return SimpleNamespace(
         mean=mean[: T * n].reshape(T, n),
         cov=cov[: T * n, : T * n].reshape(T, n, T, n)[times, :, times],

@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import linalg, special, stats
 
 import hiddenstates as hs
 
@@ -148,24 +148,37 @@ MODELS = {
     "trend": (hs.Trend(obs_var=1.5, level_var=0.2, slope_var=0.02, C0=0.2), *V),
     "seasonal": (hs.Seasonal(3, obs_var=1, seasonal_var=0.2, C0=1), *V),
     "regression": (hs.Regression(PRICE, obs_var=1, coef_var=0.2, C0=1), *V),
+    "ARMA": (hs.ARMA(ar=[0.5], ma=[0.4], shock_var=0.2, obs_var=1), *V),
+    "cycle": (hs.Cycle(period=6, damping=0.8, cycle_var=0.2, obs_var=1), *V),
+    "factor": (hs.DynamicFactor(loadings=[0.5], ar=[0.6], obs_var=1), *V),
     "DLM": (hs.DLM(F=2, G=0.5, V=2, W=0.5, m0=1, C0=1), "V", V[1]),
     "sum": (NoisyAR(W=0.3) + hs.Regression(PRICE, coef_var=0.1, C0=1), "V", V[1]),
 }
 LINEAR = {name for name, (model, *_) in MODELS.items() if isinstance(model, hs.LinearModel)}
 VECTOR = {"Stock and Watson", "switching", "trend SV", "AR trend", "trend", "seasonal", "sum"}
+VECTOR |= {"ARMA", "cycle"}
+SINGULAR = {"seasonal", "ARMA"}
+KALMAN = [
+    "kalman_filter",
+    "kalman_smoother",
+    "kalman_em",
+    "ffbs",
+    "precision_sampler",
+    "sample_dlm",
+]
 
 
 def refusal(name, method):
     """Give the words in which a method must refuse a model, if it must."""
-    if method in ("kalman_filter", "kalman_smoother", "ffbs", "precision_sampler", "sample_dlm"):
-        singular = (name, method) == ("seasonal", "precision_sampler")
+    if method in KALMAN:
+        singular = name in SINGULAR and method == "precision_sampler"
         return "singular W" if singular else "" if name in LINEAR else "not linear and Gaussian"
     if method in ("grid_filter", "grid_smoother", "sample_nonlinear"):
         return "needs a scalar state" * (name in VECTOR)
     if method in ("log_likelihood", "maximum_likelihood"):
         return "needs a scalar state" * (name in VECTOR - LINEAR - {"switching"})
     if method in ("particle_smoother", "particle_gibbs"):
-        return "no noise of its own" * (name == "seasonal")
+        return "no noise of its own" * (name in SINGULAR)
     return "not the basic SV model" * (method == "sample_sv" and name != "SV")
 
 
@@ -179,7 +192,7 @@ def prior_paths(model, y, size, rng):
     """Draw paths from the prior, a step beyond y. Give them, their log weights and a next y."""
     if isinstance(model, hs.LinearModel):
         d = model.to_dlm()
-        C0 = d.W / (1 - d.G**2) if isinstance(d.C0, str) else d.C0
+        C0 = d.C0 if isinstance(d.C0, np.ndarray) else linalg.solve_discrete_lyapunov(d.G, d.W)
         x, log_w = [rng.multivariate_normal(d.m0, C0, size)], 0
         for t, value in enumerate([*y, np.nan]):
             x.append(x[-1] @ d.G.T + rng.multivariate_normal(0 * d.m0, d.W, size))
@@ -320,7 +333,8 @@ def maximiser(method, name, model, y):
     unknown, options = one_unknown(name)
     random = {"rng": 1, "particles": 3000, "start": "model"} if method is hs.particle_em else {}
     fit = method(model, series(name), fixed=options["fixed"], free=[unknown], **random)
-    value, se = fit.estimates[unknown], fit.se[unknown]
+    errors = fit.se or hs.maximum_likelihood(model, series(name), fixed=options["fixed"]).se
+    value, se = fit.estimates[unknown], errors[unknown]
     drops = np.array([profile(name, value) - profile(name, value + side * se) for side in (-1, 1)])
     noise = 3 * stats.sem(drops, axis=1).max()
     assert drops.mean(axis=1).min() > -noise
@@ -346,6 +360,7 @@ METHODS = {
     "particle_gibbs": sampler,
     "liu_west": learner,
     "maximum_likelihood": maximiser,
+    "kalman_em": maximiser,
     "particle_em": maximiser,
 }
 

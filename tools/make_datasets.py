@@ -68,12 +68,22 @@ def dated_tables(gretl: Path) -> dict[str, pd.DataFrame]:
         "pcectpi": "pce_prices",
     }
     indexes = {"cpiaucsl": "cpi", "indpro": "industrial_production", "pop": "population"}
+    activity = {
+        "payems": "employment",
+        "indpro": "production",
+        "w875rx1": "income",
+        "awhi": "hours",
+        "unrate": "unemployment",
+        "pce": "nominal_spending",
+        "pcepi": "pce_prices",
+    }
     return {
         "nile": nile["volume"].to_frame("flow"),
         "co2": datasets.co2.load_pandas().data.resample("MS").mean().round(3),
         "seatbelts": monthly(belts[["drivers", "front", "rear", "petrol_price", "law"]], 1969),
         "us_quarterly": read_gretl(gretl, accounts),
         "us_monthly": read_gretl(gretl, indexes),
+        "us_activity": read_gretl(gretl, activity)["1959":],
         "dividend_yield": monthly(stocks[["log_yield"]], 1931),
         "pound_1981_85": garch["bp"]["1981-10-01":"1985-06-28"].to_frame("dollars_per_pound"),
         "pound_1999_2024": (ecb["USD"] / ecb["GBP"]).round(6).to_frame("dollars_per_pound"),

@@ -17,18 +17,22 @@ from hiddenstates.draws import diagnostics
 from hiddenstates.draws.replication import replicate
 from hiddenstates.draws.result import load_draws
 from hiddenstates.draws.runner import interrupted_draws
+from hiddenstates.em.kalman_em import kalman_em
 from hiddenstates.em.particle_em import particle_em
 from hiddenstates.exact.fit import load_fit
 from hiddenstates.exact.grid import grid_filter, grid_smoother
-from hiddenstates.exact.kalman import kalman_filter, kalman_smoother
+from hiddenstates.exact.kalman import kalman_filter
 from hiddenstates.exact.likelihood import log_likelihood
 from hiddenstates.exact.mle import maximum_likelihood
 from hiddenstates.exact.paths import ffbs, precision_sampler
+from hiddenstates.exact.smoother import kalman_smoother
 from hiddenstates.forecasting import forecast
 from hiddenstates.mcmc.linear import sample_dlm
 from hiddenstates.mcmc.nonlinear import sample_nonlinear
 from hiddenstates.mcmc.sv.sample import sample_sv
-from hiddenstates.models.components import LocalLevel, Regression, Seasonal, Trend
+from hiddenstates.models.arma import ARMA
+from hiddenstates.models.components import Cycle, LocalLevel, Regression, Seasonal, Trend
+from hiddenstates.models.factors import DynamicFactor
 from hiddenstates.models.growth import NonlinearGrowth
 from hiddenstates.models.in_mean import SVInMean
 from hiddenstates.models.inflation import ARTrendBound, TrendSV
@@ -50,9 +54,12 @@ from hiddenstates.smc.smoother import particle_smoother
 __version__ = "0.1.0"
 
 __all__ = [
+    "ARMA",
     "DLM",
     "SV",
     "ARTrendBound",
+    "Cycle",
+    "DynamicFactor",
     "LinearModel",
     "LocalLevel",
     "Model",
@@ -77,6 +84,7 @@ __all__ = [
     "grid_filter",
     "grid_smoother",
     "interrupted_draws",
+    "kalman_em",
     "kalman_filter",
     "kalman_smoother",
     "lagged",

@@ -155,7 +155,8 @@ def as_names(name: str, value: Iterable[str], choices: Collection[str]) -> list[
         raise TypeError(f"{name} must be a list of names; their values come from the model.")
     names = []
     for item in [value] if isinstance(value, str) else value:
-        if not (found := [key for key in choices if item in (key, key.partition("[")[0])]):
+        among = [item] if isinstance(item, str) and item in choices else choices
+        if not (found := [key for key in among if item in (key, key.partition("[")[0])]):
             raise ValueError(f"{name} names {item!r}; choose from {listed(choices)}.")
         names += found
     return names

@@ -39,7 +39,7 @@ def _series(model: Any) -> Any:
 def _linear() -> None:
     for model in (LEVEL, hs.Trend(obs_var=1, level_var=1, slope_var=1, C0=1)):
         y = _series(model)
-        for exact in (hs.kalman_filter, hs.kalman_smoother, hs.maximum_likelihood):
+        for exact in (hs.kalman_filter, hs.kalman_smoother, hs.maximum_likelihood, hs.kalman_em):
             exact(model, y)
         hs.forecast(model, y, steps=2)
         hs.ffbs(model, y, rng=1)

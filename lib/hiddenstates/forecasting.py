@@ -14,6 +14,7 @@ from hiddenstates.draws.result import Draws
 from hiddenstates.exact.fit import Fit
 from hiddenstates.exact.kalman import checked_filter
 from hiddenstates.exact.results import Forecast
+from hiddenstates.exact.start import doubt_default_start
 from hiddenstates.models import simulation
 from hiddenstates.models.compiled import Program
 from hiddenstates.models.matrices import covariance_root
@@ -30,8 +31,9 @@ PATHS, NUMBERS = 4000, 2_000_000  # by default we draw this many paths, or this 
 @requirement_of("forecasting", "forecast")
 def _pieces(model: Any, method: str, filtered: bool = True) -> Pieces:
     require_model(model)
-    weighs = filtered and not offered(model, "to_dlm")
-    return Pieces(model, method, [*simulation.NEEDS, *["log_observation"] * weighs])
+    if offered(model, "to_dlm"):  # its filter is exact, and may have a diffuse start
+        return Pieces(model, method, ["draw_transition", "draw_observation"])
+    return Pieces(model, method, [*simulation.NEEDS, *["log_observation"] * filtered])
 
 
 def forecast(
@@ -100,6 +102,7 @@ def forecast(
     elif offered(model, "to_dlm"):
         longer = read_only(np.vstack([series.values, np.full((steps, p), np.nan)]))
         exact = checked_filter(model, series._replace(values=longer))
+        doubt_default_start(model, series)
         root = covariance_root("The filtered covariance", exact.cov[T - 1].reshape(n, n))
         starts = [(pieces, exact.mean[T - 1] + generator.standard_normal((M, n)) @ root.T)]
     else:

@@ -18,6 +18,7 @@ __all__ = [
     "seatbelts",
     "sp500",
     "sp500_quarterly",
+    "us_activity",
     "us_monthly",
     "us_quarterly",
 ]
@@ -99,6 +100,23 @@ def us_monthly() -> pd.DataFrame:
     (909, 3)
     """
     return _dated("us_monthly", "MS")
+
+
+def us_activity() -> pd.DataFrame:
+    """Monthly indicators of the United States economy, January 1959 to September 2022.
+
+    ``employment`` is non-farm payrolls in thousands, ``production`` the index of industrial
+    production, ``income`` real personal income without transfers, ``hours`` an index of the hours
+    worked in private industry (from 1964), and ``unemployment`` a percentage. ``nominal_spending``
+    is personal consumption, and ``pce_prices`` its price index. All are seasonally adjusted, and
+    are as published in late 2022.
+
+    Examples
+    --------
+    >>> hs.datasets.us_activity().shape
+    (765, 7)
+    """
+    return _dated("us_activity", "MS")
 
 
 def recessions() -> pd.DataFrame:

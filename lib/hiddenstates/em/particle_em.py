@@ -24,9 +24,9 @@ from hiddenstates._tables import plural
 from hiddenstates.em.standardised import relative_likelihood
 from hiddenstates.em.steps import Expectation, Smoother
 from hiddenstates.exact import optimise
-from hiddenstates.exact.fit import Estimated, Fit
+from hiddenstates.exact.fit import Estimated, Fit, fit_of
 from hiddenstates.exact.grid_search import known_start
-from hiddenstates.exact.mle import guesses, observations, require_informative
+from hiddenstates.exact.mle import guesses, require_informative
 from hiddenstates.models.model import require_model
 from hiddenstates.models.pieces import Pieces
 from hiddenstates.models.protocol import offered, requirement_of
@@ -279,12 +279,12 @@ class _Run:
             )
         if se is None and not (self.collapse or hopeless):
             warn(NO_PEAK)
-        return Fit(
-            model=model,
+        return fit_of(
+            model,
+            smoother.series,
             estimates=self.unknowns.values(self.z),
             se=se,
             loglik=loglik,
-            observations=observations(model, smoother.series),
             converged=not (unfinished or self.collapse or hopeless),
             history=pd.DataFrame(self.rows).rename_axis("iteration"),
             reason=reason,

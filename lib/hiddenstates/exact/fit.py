@@ -10,14 +10,21 @@ import numpy as np
 import pandas as pd
 
 from hiddenstates import _files, _plots
-from hiddenstates._checks import listed
+from hiddenstates._checks import Series, listed
+from hiddenstates.exact import assessment
 from hiddenstates.models.model import Model
-from hiddenstates.models.series import digest
+from hiddenstates.models.protocol import offered
+from hiddenstates.models.series import digest, with_lags
 from hiddenstates.models.unknowns import parameters_of
 
 Estimated = TypeVar("Estimated", bound=Model)
 FORMAT, VERSION = "hiddenstates fit", 1
-_PLAIN = ("estimates", "se", "loglik", "observations", "converged", "reason")
+_PLAIN = ("estimates", "se", "loglik", "observations", "converged", "reason", "_starts", "_profile")
+_TABLES = {
+    "history": "iteration",
+    "coefficients": None,
+    "residuals": None,
+}  # and their indexes' names
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -30,19 +37,26 @@ class Fit(Generic[Estimated]):
         The starting model with the estimates put in.
     estimates, se : dict
         The estimate and standard error of each free parameter, by name. A standard error that does
-        not exist is NaN, and if EM has none then `se` is None. A warning has said why.
+        not exist is NaN, and a warning has said why. If EM has none then `se` is None.
     loglik : float
-        The log-likelihood at the estimates. After EM it is a particle filter's estimate, unless
-        the model is linear.
+        The log-likelihood at the estimates. After `particle_em` it is a particle filter's estimate,
+        unless the model is linear.
     observations : int
         The number of values that it is the likelihood of.
     converged : bool
         Whether the search had stopped finding improvements.
     history : pandas.DataFrame or None
-        After EM: a row for the start and for each iteration, with the parameters, the estimated
-        ``gain`` in log-likelihood, and the numbers of ``particles`` and ``paths``.
+        After EM: a row for the start and for each iteration, with the parameters and the ``gain``
+        in log-likelihood. `kalman_em` adds ``loglik``, and `particle_em` the numbers of
+        ``particles`` and ``paths``.
     reason : str
         After EM: why it stopped.
+    coefficients : pandas.DataFrame or None
+        In a linear model, the ``estimate`` and ``se`` of each regression coefficient, at the last
+        time if it drifts. They take the other estimates as known.
+    residuals : pandas.Series, pandas.DataFrame or None
+        In a linear model, the standardised forecast errors. Those that only fix a diffuse or very
+        wide start are NaN.
     """
 
     model: Estimated
@@ -53,16 +67,29 @@ class Fit(Generic[Estimated]):
     converged: bool
     history: Any = None
     reason: str = ""
+    coefficients: Any = None
+    residuals: Any = None
+    _starts: int = 0  # the starting states that count as estimates
+    _profile: float | None = None  # the log-likelihood with the coefficients at their estimates
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion: twice the number of estimates, less twice the log-likelihood."""
-        return 2 * len(self.estimates) - 2 * self.loglik
+        """Akaike's criterion: twice the number of estimates, less twice the log-likelihood.
+
+        An exactly diffuse state counts as an estimate. So does a regression coefficient, and the
+        likelihood is then taken at its estimate, so that models with different regressors can be
+        compared whatever their units. Their other diffuse states must be the same.
+        """
+        return self._criterion(2)
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, in which each estimate costs the log of `observations`."""
-        return math.log(self.observations) * len(self.estimates) - 2 * self.loglik
+        """Schwarz's criterion: as `aic`, but each estimate costs the log of `observations`."""
+        return self._criterion(math.log(self.observations))
+
+    def _criterion(self, cost: float) -> float:
+        loglik = self.loglik if self._profile is None else self._profile
+        return cost * (len(self.estimates) + self._starts) - 2 * loglik
 
     @property
     def held(self) -> dict[str, float]:
@@ -74,14 +101,53 @@ class Fit(Generic[Estimated]):
         """Return a table of the estimates, with their standard errors if there are any."""
         return pd.DataFrame({"estimate": self.estimates} | ({"se": self.se} if self.se else {}))
 
+    def report(self) -> pd.DataFrame:
+        """Return a table for a paper, with columns ``value``, ``se`` and ``p-value``.
+
+        Its sections are the parameters, any regression coefficients, the measures of fit, and in a
+        linear model three tests of each series' `residuals`. They are Ljung and Box's, with as many
+        degrees of freedom as lags; Jarque and Bera's; and H, the ratio of the sums of squares in
+        the last and first thirds. An entry that does not apply is NaN.
+        """
+        rows: dict[tuple[str, str], tuple[float, ...]] = {}
+        for name, value in self.estimates.items():
+            rows["parameters", name] = value, (self.se or {}).get(name, math.nan), math.nan
+        for name, (value, se) in self._coefficients().items():
+            p = math.erfc(abs(value) / se / math.sqrt(2)) if se else math.nan
+            rows["coefficients", name] = value, se, p
+        measures = {"log-likelihood": self.loglik, "profile log-likelihood": self._profile}
+        measures |= {"AIC": self.aic, "BIC": self.bic, "observations": self.observations}
+        rows |= {("fit", k): (x, math.nan, math.nan) for k, x in measures.items() if x is not None}
+        for section, e in self._residuals().items():
+            for name, (value, p) in assessment.tests(e.dropna().to_numpy()).items():
+                rows[section, name] = value, math.nan, p
+        index = pd.MultiIndex.from_tuples(rows)
+        return pd.DataFrame(list(rows.values()), index, ["value", "se", "p-value"], float)
+
+    def _coefficients(self) -> dict[str, Any]:
+        return {} if self.coefficients is None else self.coefficients.T.to_dict("list")
+
+    def _residuals(self) -> dict[str, pd.Series]:
+        if isinstance(self.residuals, pd.DataFrame):
+            return {f"residuals of {name}": e for name, e in self.residuals.items()}
+        return {} if self.residuals is None else {"residuals": self.residuals}
+
     def plot(self) -> Any:
-        """Return a Matplotlib figure of EM's iterations, or else of the estimates' intervals."""
-        if self.history is None:
-            return _plots.estimates(self.estimates, self.se)
-        return _plots.lines({name: self.history[name] for name in self.estimates}, "iteration")
+        """Return a Matplotlib figure of EM's iterations, the `residuals` or else the estimates.
+
+        Residuals are shown over time, by their autocorrelations, and against normal quantiles.
+        """
+        if self.history is not None:
+            return _plots.lines({name: self.history[name] for name in self.estimates}, "iteration")
+        shown = {
+            name: (e, assessment.autocorrelations(e.dropna().to_numpy(), math.isqrt(4 * e.count())))
+            for name, e in self._residuals().items()
+            if e.count() >= assessment.FEWEST
+        }
+        return _plots.residuals(shown) if shown else _plots.estimates(self.estimates, self.se)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the fit to a JSON file, which `load_fit` reads. It holds no code and no data.
+        """Write the fit to a JSON file, which `load_fit` reads. It holds no code, and not y.
 
         Parameters
         ----------
@@ -90,9 +156,9 @@ class Fit(Generic[Estimated]):
         overwrite : bool, default False
             Whether to replace a file that exists.
         """
-        history = None if self.history is None else self.history.to_dict("list")
         contents = {"format": FORMAT, "version": VERSION, "model": type(self.model).__name__}
-        contents |= {name: getattr(self, name) for name in (*_PLAIN, "held")} | {"history": history}
+        contents |= {name: getattr(self, name) for name in (*_PLAIN, "held")}
+        contents |= {name: _written(getattr(self, name)) for name in _TABLES}
         T = min(map(len, self.model._covariates().values()), default=0)
         contents["covariates"] = T, digest(self.model, np.zeros(T))
         with _files.to_write(path, overwrite) as file:
@@ -100,12 +166,13 @@ class Fit(Generic[Estimated]):
 
     def __repr__(self) -> str:
         sizes = f"loglik={self.loglik:.3f}, aic={self.aic:.2f}, bic={self.bic:.2f}"
-        if self.history is not None:
-            sizes = f"loglik={self.loglik:.1f}; {self.reason}"
-        lines = [f"Fit({sizes}{'' if self.converged or self.reason else ', not converged'})"]
-        width = max(map(len, self.estimates))
-        for name, value in self.estimates.items():
-            se = (self.se or {}).get(name, math.nan)
+        if self.history is not None and self.residuals is None:
+            sizes = f"loglik={self.loglik:.1f}"
+        end = f"; {self.reason}" if self.reason else "" if self.converged else ", not converged"
+        rows = [(k, (x, (self.se or {}).get(k, math.nan))) for k, x in self.estimates.items()]
+        rows += self._coefficients().items()
+        lines, width = [f"Fit({sizes}{end})"], max(len(name) for name, _ in rows)
+        for name, (value, se) in rows:
             words = "no standard error" if math.isnan(se) else f"se {_round(se)}"
             lines.append(f"  {name:<{width}}  {_round(value):>9}  ({words})")
         if held := self.held:
@@ -115,13 +182,38 @@ class Fit(Generic[Estimated]):
         return "\n".join(lines)
 
 
+def fit_of(model: Estimated, series: Series, **fields: Any) -> Fit[Estimated]:
+    """Make the fit of a model that holds its estimates."""
+    linear = assessment.assess(model, series) if offered(model, "to_dlm") else {}
+    return Fit(model=model, observations=observations(model, series), **fields, **linear)
+
+
+def observations(model: Any, series: Series) -> int:
+    """Count the values that the likelihood is of."""
+    return int((~np.isnan(series.values[with_lags(model, series.values).seen])).sum())
+
+
+def _written(table: Any) -> Any:
+    """Turn a table into lists. Of its labels, only names are kept."""
+    if table is None:
+        return None
+    names = table.index.tolist() if table.index.inferred_type in ("string", "empty") else None
+    return [table.tolist() if table.ndim == 1 else table.to_dict("list"), names]
+
+
+def _read(written: Any, axis: str | None) -> Any:
+    if written is None:
+        return None
+    return (pd.Series if isinstance(written[0], list) else pd.DataFrame)(*written).rename_axis(axis)
+
+
 def _round(value: float) -> str:
     """Write three significant digits, which is more than any estimate here deserves."""
     return f"{float(f'{value:.3g}'):g}"
 
 
 def load_fit(path: str | os.PathLike[str], model: Estimated) -> Fit[Estimated]:
-    """Read what `Fit.save` wrote. No code in the file can run.
+    """Read what `Fit.save` wrote. No code in the file can run. Residuals lose their dates.
 
     Parameters
     ----------
@@ -149,9 +241,7 @@ def load_fit(path: str | os.PathLike[str], model: Estimated) -> Fit[Estimated]:
             fields = {name: contents[name] for name in _PLAIN}
             values, kind = contents["held"] | contents["estimates"], contents["model"]
             T, mark = contents["covariates"]
-            history = contents["history"] and pd.DataFrame(contents["history"]).rename_axis(
-                "iteration"
-            )
+            fields |= {name: _read(contents[name], axis) for name, axis in _TABLES.items()}
     except (ValueError, TypeError, LookupError):
         raise ValueError(
             f"path {str(path)!r} does not hold a saved fit; give a whole file that save() wrote."
@@ -163,4 +253,4 @@ def load_fit(path: str | os.PathLike[str], model: Estimated) -> Fit[Estimated]:
     if digest(model, np.zeros(T)) != mark:
         raise ValueError("model has other covariates than the saved one; give those that it had.")
     changed = {name: values[name] for name, item in present.items() if values[name] != item.value}
-    return Fit(model=model._with(changed), history=history, **fields)
+    return Fit(model=model._with(changed), **fields)

@@ -1,4 +1,4 @@
-"""The Kalman filter and smoother (chapters 2 to 4).
+"""The Kalman filter (chapters 2 and 4).
 
 Each function checks its input, runs the scalar recursions for a local level or the square-root
 ones for any other model, and names the result.
@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from hiddenstates._checks import Series, all_finite, require_memory
+from hiddenstates._checks import Series, all_finite, require_memory, warn
 from hiddenstates._kernel import Array
 from hiddenstates._tables import drop_scalar_axes
 from hiddenstates.exact import local_level, square_root
+from hiddenstates.exact.collapse import collapsed
 from hiddenstates.exact.local_level import LOG_2PI
-from hiddenstates.exact.results import FilterResult, SmootherResult
-from hiddenstates.models.linear import LinearModel, dlm_of, require_linear
+from hiddenstates.exact.results import FilterResult
+from hiddenstates.exact.start import doubt_default_start, not_identified
+from hiddenstates.models.linear import LinearModel, dlm_of, level_of, require_linear
+from hiddenstates.models.matrices import System
 from hiddenstates.models.protocol import offered, requirement_of
 from hiddenstates.models.series import series_for
 
 requirement_of("filtering", "kalman_filter")(require_linear)
-requirement_of("smoothing", "kalman_smoother")(require_linear)
 
 
 def kalman_filter(model: LinearModel, y: Any) -> FilterResult:
@@ -28,7 +30,8 @@ def kalman_filter(model: LinearModel, y: Any) -> FilterResult:
     Parameters
     ----------
     model : LinearModel
-        A `LocalLevel`, `Trend`, `Seasonal`, `Regression` or `DLM`, your own, or a sum of these.
+        A `LocalLevel`, `Trend`, `Seasonal`, `Cycle`, `ARMA`, `Regression`, `DynamicFactor` or
+        `DLM`, your own, or a sum of these.
     y : array_like, shape (T,) or (T, observations)
         The series, oldest first, one row for each step of the model. NaN, None, ``pd.NA`` and
         masked entries are missing.
@@ -37,6 +40,12 @@ def kalman_filter(model: LinearModel, y: Any) -> FilterResult:
     -------
     FilterResult
 
+    Warns
+    -----
+    RuntimeWarning
+        If the default C0 has pulled an estimate, or if y does not identify the states. After a
+        diffuse start, the methods that use the whole series raise a ValueError for the second.
+
     Examples
     --------
     >>> level = hs.LocalLevel(obs_var=4, level_var=1, m0=10, C0=3)
@@ -44,40 +53,10 @@ def kalman_filter(model: LinearModel, y: Any) -> FilterResult:
     >>> filtered.mean, filtered.cov
     (array([12., 12.]), array([2., 3.]))
     """
-    return checked_filter(model, linear_series(model, y, "kalman_filter"))
-
-
-def kalman_smoother(model: LinearModel, y: Any) -> SmootherResult:
-    """Find the state at each time, given the whole series (chapters 3 and 4).
-
-    Parameters
-    ----------
-    model, y
-        As for `kalman_filter`.
-
-    Returns
-    -------
-    SmootherResult
-
-    Examples
-    --------
-    >>> level = hs.LocalLevel(obs_var=15099, level_var=1469.1)
-    >>> table = hs.kalman_smoother(level, hs.datasets.nile()).to_frame()
-    >>> table.loc["1899-01-01", ["mean", "sd"]].round().tolist()
-    [951.0, 48.0]
-    """
-    series = linear_series(model, y, "kalman_smoother")
-    if level := offered(model, "local_level"):
-        mean, cov, loglik = filter_level(level(), series)
-        local_level.backward(mean, cov, level()[1])
-    else:
-        links, loglik = filter_matrices(model, series, "links")
-        square_root.backward(links)
-        mean, cov = drop_scalar_axes(links.m), drop_scalar_axes(links.S)
-    require_finite(mean, cov)
-    return SmootherResult(
-        mean=mean, cov=cov, loglik=loglik, index=series.labels, names=state_names(model)
-    )
+    series = linear_series(model, y, "kalman_filter")
+    filtered = checked_filter(model, series, whole=False)
+    doubt_default_start(model, series)
+    return filtered
 
 
 def linear_series(model: Any, y: Any, method: str) -> Series:
@@ -88,27 +67,34 @@ def linear_series(model: Any, y: Any, method: str) -> Series:
 
 def checked_log_likelihood(model: Any, series: Series) -> float:
     """Return the log-likelihood of a series that has been checked."""
-    if level := offered(model, "local_level"):
-        loglik, failed = local_level.loglik(series.values.reshape(-1), *level())
+    if level := level_of(model):
+        loglik, failed = local_level.loglik(series.values.reshape(-1), *level)
         _require_possible(series, failed)
         return loglik
-    return filter_matrices(model, series, "")[1]
+    system, y, rest = collapsed(dlm_of(model)._system, series.values)
+    return checked_pass(model, series._replace(values=y), "", system).loglik + rest
 
 
-def checked_filter(model: Any, series: Series) -> FilterResult:
-    """Filter a series that has been checked."""
+def checked_filter(model: Any, series: Series, *, whole: bool = True) -> FilterResult:
+    """Filter a series that has been checked. If it is `whole`, it must identify the states."""
     y = drop_scalar_axes(series.values)
-    if level := offered(model, "local_level"):
-        (m, C, loglik), (V, W, m0, C0) = filter_level(level(), series), level()
+    if level := level_of(model):
+        (m, C, loglik), (V, W, m0, C0) = filter_level(level, series), level
         a, R = np.append(m0, m[:-1]), np.append(C0, C[:-1]) + W
         f, Q = a.copy(), R + V
         sd = np.sqrt(np.where(Q > 0, Q, np.nan))
         residuals = (y - f) / sd
         scores = np.where(np.isnan(residuals), 0, -(residuals**2 + LOG_2PI) / 2 - np.log(sd))
+        require_finite(m, f, R, Q)
     else:
-        moments, loglik = filter_matrices(model, series, "moments")
-        (m, C, a, R, f, Q, residuals), scores = map(drop_scalar_axes, moments[:-1]), moments[-1]
-    require_finite(m, f, R, Q)
+        require_room(model, series, 3)
+        out, loglik, *_ = checked_pass(model, series, "moments", dlm_of(model)._system, whole)
+        require_finite(out.m, out.f, out.R, out.Q)
+        marks = np.split(out.infinite, np.cumsum([out.f.shape[1], out.m.shape[1]]), axis=1)
+        for cov, infinite in zip((out.Q, out.R, out.C), marks, strict=True):
+            t, i = np.nonzero(infinite)
+            cov[t, i], cov[t, :, i], cov[t, i, i] = 0, 0, np.inf
+        (m, C, a, R, f, Q, residuals), scores = map(drop_scalar_axes, out[:7]), out.log_predictive
     return FilterResult(
         mean=m,
         cov=C,
@@ -133,16 +119,21 @@ def filter_level(level: Any, series: Series) -> tuple[Array, Array, float]:
     return moments[0], moments[1], loglik
 
 
-def filter_matrices(model: Any, series: Series, keep: str) -> tuple[Any, float]:
-    """Return what the square-root filter is to keep, and the log-likelihood."""
-    if keep:
-        require_room(model, series, 3)
-    kept, loglik, failed = square_root.forward(dlm_of(model)._system, series.values, keep)
-    _require_possible(series, failed)
-    return kept, loglik
+def checked_pass(
+    model: Any, series: Series, keep: str, system: System, whole: bool = True
+) -> square_root.Pass:
+    """Run the square-root filter on a model's system, and report what it found wrong."""
+    run = square_root.forward(system, series.values, keep)
+    _require_possible(series, run.failed)
+    if system.rank and run.unknown.any():
+        message = not_identified(model, run.unknown[: len(state_names(model))])
+        if whole:
+            raise ValueError(message)
+        warn(message)
+    return run
 
 
-def require_room(model: LinearModel, series: Series, matrices: int) -> None:
+def require_room(model: Any, series: Series, matrices: int) -> None:
     """Refuse a method that cannot store this many matrices, states by states, for each time."""
     T, n = len(series.values), len(state_names(model))
     what = f"The covariances of {n} states at {T} times"

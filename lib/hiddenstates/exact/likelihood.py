@@ -28,9 +28,12 @@ def log_likelihood(model: Model, y: Any) -> float:
     suggests its own grid, as the SV models do, takes about a millisecond for 1,000 values. `Model`
     lists such shortcuts. For any other model, use the ``loglik`` of `particle_filter`.
 
-    For a linear model, memory does not grow with the length of a float array or Series. Every
-    observation counts, the first ones too, so the value depends on C0. An observation that the
-    model forecasts with no error at all adds nothing if it agrees, and is an error if it does not.
+    For a linear model, memory does not grow with the length of a float array or Series. Ten or
+    more series with independent noises are first collapsed, which takes some, so that time grows
+    only in proportion to their number. Every observation counts, the first ones too, so the value
+    depends on C0. With ``np.inf`` in C0 it is the diffuse log-likelihood of Durbin and Koopman
+    (2012) and statsmodels. An observation that the model forecasts with no error at all adds
+    nothing if it agrees, and is an error if it does not.
 
     Parameters
     ----------

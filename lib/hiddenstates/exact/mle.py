@@ -7,17 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hiddenstates._checks import Series, warn
+from hiddenstates._checks import Series, listed, warn
 from hiddenstates._kernel import Array
 from hiddenstates.exact import optimise
-from hiddenstates.exact.fit import Estimated, Fit
+from hiddenstates.exact.fit import Estimated, Fit, fit_of, observations
 from hiddenstates.exact.kalman import checked_filter, checked_log_likelihood
 from hiddenstates.exact.likelihood import GridLikelihood, exact_route
 from hiddenstates.exact.results import variances
-from hiddenstates.models.linear import DIFFUSE, dlm_of
+from hiddenstates.exact.start import doubt_default_start
+from hiddenstates.models.linear import WIDE, dlm_of
 from hiddenstates.models.pieces import Pieces
 from hiddenstates.models.protocol import requirement_of
-from hiddenstates.models.series import doubts_about, series_for, with_lags
+from hiddenstates.models.series import doubts_about, series_for
 from hiddenstates.models.unknowns import Estimands
 
 requirement_of("estimating", "maximum_likelihood")(exact_route)
@@ -38,7 +39,8 @@ def maximum_likelihood(
     diagonals of V and W, unless they vary over time, and are named ``V`` or ``W[1,1]``. A matrix
     that starts diagonal stays diagonal, and one that is singular apart from its zero variances
     keeps its correlations. Otherwise all its correlations, named ``V_corr[0,1]``, are estimated
-    too. F and G are held unless they are named in `free`.
+    too. F and G are held unless they are named in `free`. An `ARMA` stays stationary and
+    invertible.
 
     The search is local. In a linear model it looks far along each variance, and starts again if
     one ends at zero. If the likelihood may have several peaks, try several starts.
@@ -78,19 +80,22 @@ def maximum_likelihood(
         warn(problem)
     fitted = unknowns.at(peak.z)
     se = peak.se or dict.fromkeys(unknowns.names, math.nan)
-    return Fit(
-        model=fitted,
-        estimates=unknowns.values(peak.z),
-        se=se,
-        loglik=peak.loglik,
-        observations=observations(model, series),
-        converged=peak.converged,
+    if pieces is None:
+        doubt_default_start(fitted, series)
+    estimates, converged = unknowns.values(peak.z), peak.converged
+    return fit_of(
+        fitted, series, estimates=estimates, se=se, loglik=peak.loglik, converged=converged
     )
 
 
-def observations(model: Any, series: Series) -> int:
-    """Count the values that the likelihood is of."""
-    return int((~np.isnan(series.values[with_lags(model, series.values).seen])).sum())
+def require_enough(model: Any, series: Series, unknowns: int) -> None:
+    """Refuse a series that is too short for a linear model's estimates."""
+    observed, vague = observations(model, series), (dlm_of(model)._C0.diagonal() >= WIDE).sum()
+    if observed < unknowns + max(vague, 1):
+        raise ValueError(
+            f"y has {observed} observed value(s), too few to estimate {unknowns} parameter(s) "
+            f"and {vague} vague state(s); give a longer series."
+        )
 
 
 def require_informative(model: Any, series: Series, unknowns: int) -> None:
@@ -129,7 +134,6 @@ class _Search(ABC):
 
     def __init__(self, unknowns: Estimands, series: Series, scanned: Any) -> None:
         self.unknowns, self.series, self.scanned = unknowns, series, scanned
-        self.angles = np.array([bool(item.matrix) for item in unknowns.each.values()])
 
     @abstractmethod
     def loglik(self, model: Any) -> float: ...
@@ -143,13 +147,17 @@ class _Search(ABC):
 
     def flaw(self, z: Array) -> str:
         """Say why the Hessian would mean nothing here, if there is a reason."""
-        singular = (np.abs(np.cos(z[self.angles])) < 10 * optimise.STEP).any()
+        if (np.abs(np.tanh(z[self.unknowns.partials])) > 0.9999).any():
+            return "The best fit has a root on the unit circle (is y differenced the right amount?)"
+        singular = (np.abs(np.cos(z[self.unknowns.angles])) < 10 * optimise.STEP).any()
         return "The best fit has a singular matrix of correlations" * bool(singular)
 
     def from_start(self, z: Array) -> _Peak:
         unknowns, f = self.unknowns, self.f
         try:
-            z, converged = optimise.maximise(f, z, unknowns.unbounded, self.scanned, self.angles)
+            z, converged = optimise.maximise(
+                f, z, unknowns.unbounded, self.scanned, unknowns.angles
+            )
             if exchange := unknowns.relabelling(z):
                 z = unknowns.coordinates(exchange(unknowns.values(z)))
             units = optimise.units_of(f, z, unknowns.unbounded)
@@ -173,20 +181,17 @@ class _Search(ABC):
             )
 
     def why_flat(self, peak: _Peak) -> str:
-        names = ", ".join(self.unknowns.names)
-        return self.flaw(peak.z) or f"The likelihood has no single peak in {names}"
+        names = listed(self.unknowns.names)
+        return (
+            self.flaw(peak.z)
+            or f"The likelihood has no single peak in {names} (they are not identified)"
+        )
 
 
 class _ByKalman(_Search):
     def __init__(self, unknowns: Estimands, series: Series) -> None:
         super().__init__(unknowns, series, unknowns.positive)
-        observed, count = observations(unknowns.model, series), len(unknowns.names)
-        vague = int((dlm_of(unknowns.model)._C0.diagonal() >= DIFFUSE).sum())
-        if observed < count + max(vague, 1):
-            raise ValueError(
-                f"y has {observed} observed value(s), too few to estimate {count} parameter(s) "
-                f"and {vague} vague state(s); give a longer series."
-            )
+        require_enough(unknowns.model, series, len(unknowns.names))
 
     def loglik(self, model: Any) -> float:
         return checked_log_likelihood(model, self.series)

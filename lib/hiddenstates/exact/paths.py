@@ -9,15 +9,16 @@ from hiddenstates._kernel import Array
 from hiddenstates._progress import batches
 from hiddenstates.exact import local_level, precision, square_root
 from hiddenstates.exact.kalman import (
+    checked_pass,
     filter_level,
-    filter_matrices,
     linear_series,
     require_finite,
     require_room,
     state_names,
 )
-from hiddenstates.models.linear import DLM, LinearModel, dlm_of, require_linear
-from hiddenstates.models.protocol import offered, requirement_of
+from hiddenstates.exact.start import doubt_default_start
+from hiddenstates.models.linear import DLM, LinearModel, dlm_of, level_of, require_linear
+from hiddenstates.models.protocol import requirement_of
 from hiddenstates.models.series import series_for
 
 requirement_of("smoothing", "ffbs")(require_linear)
@@ -50,18 +51,20 @@ def ffbs(model: LinearModel, y: Any, *, draws: int = 1, rng: Seed = None) -> Arr
     """
     series, generator = linear_series(model, y, "ffbs"), as_rng(rng)
     draws, T = _shape(model, series, draws)
-    if not (level := offered(model, "local_level")):
+    doubt_default_start(model, series)
+    if not (level := level_of(model)):
         return _finished(from_time_zero(model, series, draws, generator)[:, 1:])
-    paths, (m, C, _) = np.empty((draws, T)), filter_level(level(), series)
+    paths, (m, C, _) = np.empty((draws, T)), filter_level(level, series)
     for some in batches(draws, 2e6 / T):
-        local_level.draw_paths(m, C, level()[1], generator.standard_normal(out=paths[some]))
+        local_level.draw_paths(m, C, level[1], generator.standard_normal(out=paths[some]))
     return _finished(paths)
 
 
 def from_time_zero(model: Any, series: Series, draws: int, rng: np.random.Generator) -> Array:
     """Draw paths of shape (draws, T + 1, states)."""
-    links, _ = filter_matrices(model, series, "links")
-    return square_root.draw_paths(dlm_of(model)._system, links, draws, rng)
+    require_room(model, series, 3)
+    links = checked_pass(model, series, "links", system := dlm_of(model)._system).kept
+    return square_root.draw_paths(system, links, draws, rng)
 
 
 @requirement_of("smoothing", "precision_sampler")
@@ -95,6 +98,7 @@ def precision_sampler(model: LinearModel, y: Any, *, draws: int = 1, rng: Seed =
     dlm, generator = _invertible(model, "precision_sampler"), as_rng(rng)
     draws = _shape(model, series := series_for(model, y), draws)[0]
     require_room(model, series, 9)
+    doubt_default_start(model, series)
     with np.errstate(over="ignore", invalid="ignore"):
         paths = precision.draw_paths(precision.blocks(dlm._system, series.values), draws, generator)
     return _finished(paths)

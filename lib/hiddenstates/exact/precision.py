@@ -57,7 +57,7 @@ def blocks(system: System, y: Array) -> Precision:
     weighted = F / V if p == 1 else np.linalg.solve(V, F)
 
     diagonal, b, below = np.zeros((T + 1, n, n)), np.zeros((T + 1, n)), -W_inverse @ G
-    diagonal[0] = np.eye(n)
+    diagonal[0] = np.diag(~(system.diffuse & G[0].any(axis=0)))  # a flat z has no precision
     diagonal[1:] += W_inverse + F.mT @ weighted
     diagonal[:-1] -= G.mT @ below
     b[1:] = np.einsum("tpn,tp->tn", weighted, np.where(seen, y, 0))

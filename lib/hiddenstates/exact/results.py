@@ -1,5 +1,6 @@
 """What the exact filters, smoothers and forecasts return."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
@@ -14,6 +15,14 @@ from hiddenstates._tables import band_frame, plural, tail_of
 
 def variances(cov: Array) -> Array:
     return cov if cov.ndim == 1 else np.diagonal(cov, 0, 1, 2)
+
+
+def normal_frame(
+    mean: Array, variance: Array, index: pd.Index, names: Sequence[str], coverage: float
+) -> pd.DataFrame:
+    """Tabulate normal distributions and their central intervals."""
+    reach = -NormalDist().inv_cdf(tail_of(coverage)) * (sd := np.sqrt(variance))
+    return band_frame([mean, sd, mean - reach, mean + reach], index, names)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -41,9 +50,7 @@ class _Normals:
         coverage : float, default 0.95
             The probability between ``lower`` and ``upper``.
         """
-        mean, sd = self.mean, self.sd
-        reach = -NormalDist().inv_cdf(tail_of(coverage)) * sd
-        return band_frame([mean, sd, mean - reach, mean + reach], self.index, self.names)
+        return normal_frame(self.mean, variances(self.cov), self.index, self.names, coverage)
 
     def _frame_of(self, paths: Array, coverage: float) -> pd.DataFrame:
         tail = tail_of(coverage)
@@ -56,7 +63,7 @@ class _Normals:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class _States(_Normals):
+class States(_Normals):
     loglik: float
 
     def __repr__(self) -> str:
@@ -65,11 +72,12 @@ class _States(_Normals):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class FilterResult(_States):
+class FilterResult(States):
     """The state at each time, given the observations up to that time.
 
     With n states, means have shape (T, n) and covariances (T, n, n). With one state, both have
-    shape (T,). The same rule holds for the observations.
+    shape (T,). The same rule holds for the observations. After a diffuse start, a variance is
+    infinite until the data have fixed it, with zeros in the rest of its row and column.
 
     Attributes
     ----------
@@ -84,7 +92,7 @@ class FilterResult(_States):
     residuals : ndarray
         The innovations standardised, so that under the model they are independent N(0, 1). The
         entries of a vector are standardised in turn, each given those before it. NaN where y is
-        missing, or was forecast with no error at all.
+        missing, was forecast with no error at all, or was spent on fixing a diffuse state.
     log_predictive : ndarray, shape (T,)
         The log score: each observation's term of `loglik`, and zero where it is missing.
     loglik : float
@@ -112,24 +120,9 @@ class FilterResult(_States):
         from scipy.special import ndtr
 
         Q = variances(self.forecast_cov)
-        return np.asarray(ndtr(self.innovations / np.sqrt(np.where(Q > 0, Q, np.nan))))
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SmootherResult(_States):
-    """The state at each time, given all the observations.
-
-    Attributes
-    ----------
-    mean, cov : ndarray
-        s and S, of shapes (T, n) and (T, n, n), or both (T,) for one state.
-    loglik : float
-        The log-likelihood.
-    index : pandas.Index
-        The dates of y, or its positions.
-    names : tuple of str
-        The names of the states.
-    """
+        return np.asarray(
+            ndtr(self.innovations / np.sqrt(np.where((Q > 0) & (np.inf > Q), Q, np.nan)))
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -182,7 +175,7 @@ class Forecast(_Normals):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class GridResult(_States):
+class GridResult(States):
     """The whole distribution of a scalar state at each time, filtered or smoothed.
 
     Attributes

@@ -22,6 +22,7 @@ how the old z depends on the new one, which is the smoother's backward step. A m
 a column that is skipped, and a singular covariance needs no special care.
 
 The rotations are Givens', and skip what is zero already, so a sparse G costs little.
+`diffuse` adds the rows of a start whose variance is infinite.
 """
 
 import math
@@ -33,6 +34,7 @@ from numba.extending import register_jitable
 
 from hiddenstates._kernel import Array, kernel, undisturbed
 from hiddenstates._progress import batches
+from hiddenstates.exact import diffuse
 from hiddenstates.exact.local_level import AGREEMENT, LOG_2PI
 from hiddenstates.models.matrices import System
 
@@ -54,6 +56,7 @@ class Moments(NamedTuple):
     Q: Array
     residuals: Array
     log_predictive: Array
+    infinite: Any  # which entries of y, of the predicted state and of the filtered one are diffuse
 
 
 class Links(NamedTuple):
@@ -63,6 +66,15 @@ class Links(NamedTuple):
     S: Array
     shift: Array
     link: Array
+
+
+class Pass(NamedTuple):
+    """A run of the filter."""
+
+    kept: Any
+    loglik: float
+    failed: int  # the position at which that stopped being a number, or -1
+    unknown: Any  # marks the diffuse states that y has not fixed
 
 
 @register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
@@ -171,30 +183,42 @@ def _set_floors(F: Array, m: Array, S: Array, ahead: Array, A: Array, floor: Arr
 
 
 @kernel
-def _update(y: Array, n: int, A: Array, mu: Array, floor: Array, z: Array) -> tuple[float, int]:
+def _update(y: Array, A: Array, flat: Any, mu: Array, floor: Array, z: Array) -> tuple[float, int]:
     """Condition on y, one entry at a time. Return its log density and the rows that it used."""
-    p, log_density, used = len(y), 0.0, 0
-    for i in range(p):
+    log_density, used = 0.0, 0
+    for i in range(len(y)):
         z[i], error = math.nan, y[i] - mu[i]
         if math.isnan(y[i]):
             continue
-        if _norm(A, used, len(A), i) < floor[SD, i] + TINY:  # it has no error, so it must agree
+        if len(flat) and diffuse.claim(A, flat, used, i):
+            residual = error / A[used, i]
+            log_density -= 0.5 * LOG_2PI + math.log(abs(A[used, i]))
+        elif _norm(A, used, len(A), i) < floor[SD, i] + TINY:  # it has no error, so it must agree
             if not abs(error) <= floor[MEAN, i] or floor[SD, i] == math.inf:
                 return -math.inf, used
             continue
-        rotate(A, used, i)
-        z[i] = residual = error / A[used, i]
-        log_density -= 0.5 * (LOG_2PI + residual * residual) + math.log(A[used, i])
+        else:
+            rotate(A, used, i)
+            z[i] = residual = error / A[used, i]
+            log_density -= 0.5 * (LOG_2PI + residual * residual) + math.log(A[used, i])
         for j in _span(i + 1, len(mu)):
             mu[j] += residual * A[used, j]
             floor[MEAN, j] = max(floor[MEAN, j], AGREEMENT * abs(residual * A[used, j]))
         used += 1
-    for i in range(n):
-        known = floor[SD, p + i] > 0 and _norm(A, used, len(A), p + i) < floor[SD, p + i]
-        rotate(A, used + i, p + i)
-        for k in _span(used, len(A) if known else used):
-            A[k, p + i] = 0.0
     return log_density, used
+
+
+@kernel
+def _gather(A: Array, top: int, p: int, taken: Any, floor: Array) -> None:
+    """Rotate the states that no flat row has `taken` into a triangle, from row `top` down."""
+    row = top
+    for i in range(len(taken)):
+        if not taken[i]:
+            known = floor[SD, p + i] > 0 and _norm(A, top, len(A), p + i) < floor[SD, p + i]
+            rotate(A, row, p + i)
+            for k in _span(top, len(A) if known else top):
+                A[k, p + i] = 0.0
+            row += 1
 
 
 @kernel
@@ -202,12 +226,14 @@ def _forward(
     system: System, y: Array, start: int, state: Any, out: Moments, links: Links
 ) -> tuple[float, int]:
     """Filter y from `start` on, and write to `out` or `links` if they have room."""
-    (F, G, V_root, W_root), (m, S, floor) = system[:4], state
+    (F, G, V_root, W_root), (m, S, floor, D, spent) = system[:4], state
     (T, p), n, total = y.shape, len(m), 0.0
     shocks, ahead = np.zeros((p + W_root.shape[2], p + n)), np.empty((n, p + n))
     A, mu, z = np.empty((len(shocks) + n, floor.shape[1])), np.empty(floor.shape[1]), np.empty(p)
     places, counts = np.empty((n, p + n), np.uintp), np.empty(n, np.int64)  # of ahead's nonzeros
     varies = max(len(F), len(G), len(V_root), len(W_root)) > 1
+    flat, taken = np.empty(len(A) * D.any(), np.bool_), np.zeros(n, np.bool_)
+    triangular = False  # S is, after any step that leaves nothing diffuse
     for t in range(start, T):
         if t == start or varies:
             _lay_out(F[t % len(F)], G[t % len(G)], ahead)
@@ -231,7 +257,7 @@ def _forward(
                 column = places[k, entry]
                 factor = ahead[k, column]
                 mu[column] += m[k] * factor
-                for i in range(k + 1 if t else n):  # S is triangular after the first step
+                for i in range(k + 1 if triangular else n):
                     A[np.uintp(len(shocks) + i), column] += S[i, k] * factor
         for i in range(n if len(links.m) else 0):
             A[len(shocks) + i, p + n + i] = 1.0
@@ -244,24 +270,39 @@ def _forward(
                 out.f[t, j] = mu[j]
             for j in range(n):
                 out.a[t, j] = mu[p + j]
+        if len(flat):
+            diffuse.predict(D, ahead, A, flat)
+            if len(out.m):
+                diffuse.mark(A, flat, 0, out.infinite[t, : p + n])
 
-        log_density, used = _update(y[t], n, A, mu, floor, out.residuals[t] if len(out.m) else z)
+        log_density, used = _update(y[t], A, flat, mu, floor, out.residuals[t] if len(out.m) else z)
         total += log_density
         if not total > -math.inf:
             return total, t
+        top = diffuse.claim_states(A, flat, used, p, taken) if len(flat) else used
+        _gather(A, top, p, taken, floor)
         _copy(A, used, p, S)
+        triangular = top == used
         for j in range(n):
             m[j] = mu[np.uintp(p + j)]
-        if len(out.m):
-            out.log_predictive[t] = log_density
-            _square(S, 0, out.C[t])
-            for j in range(n):
-                out.m[t, j] = m[j]
         if len(links.m):
             _copy(S, 0, 0, links.S[t])
             _copy(A, used, p + n, links.link[t])
             for j in range(n):
                 links.m[t, j], links.shift[t, j] = m[j], mu[p + n + j]
+        if len(flat):
+            for k in range(used):
+                spent[0] += flat[k]
+            diffuse.set_aside(S, top - used, D)
+            if len(out.m):
+                diffuse.mark(D, flat[used:], 0, out.infinite[t, p + n :])
+            flat = flat[:0] if triangular else flat
+            taken.fill(False)
+        if len(out.m):
+            out.log_predictive[t] = log_density
+            _square(S, 0, out.C[t])
+            for j in range(n):
+                out.m[t, j] = m[j]
     return total, -1
 
 
@@ -269,31 +310,35 @@ def _in_batches(T: int, size: int) -> Iterator[slice]:
     return batches(T, 1e8 / (size + 10) ** 3)
 
 
-def forward(system: System, y: Array, keep: str = "") -> tuple[Any, float, int]:
-    """Filter, and keep nothing, the "moments" or the "links".
-
-    Also return the log-likelihood, and the position at which it stopped being a number, or -1.
-    """
+def forward(system: System, y: Array, keep: str = "") -> Pass:
+    """Filter, and keep nothing, the "moments" or the "links"."""
     (T, p), n, total = y.shape, len(system.m0), 0.0
-    shapes = [(n,), (n, n), (n,), (n, n), (p,), (p, p), (p,), ()]
-    out = Moments._make(np.empty((T * (keep == "moments"), *shape)) for shape in shapes)
+    shapes, rows = [(n,), (n, n), (n,), (n, n), (p,), (p, p), (p,), ()], T * (keep == "moments")
+    infinite = np.zeros((rows, p + 2 * n), bool)
+    out = Moments._make([*(np.empty((rows, *shape)) for shape in shapes), infinite])
     shapes = [(n,), (n, n), (n,), (p + system.W_root.shape[2] + n, n)]
     links = Links._make(np.empty((T * (keep == "links"), *shape)) for shape in shapes)
-    state = system.m0.copy(), system.C0_root.T.copy(), np.zeros((2, p + n + n * (keep == "links")))
+    D, spent = (S := system.C0_root.T.copy()) * system.diffuse[:, None], np.zeros(1, np.int64)
+    state = system.m0.copy(), S - D, np.zeros((2, p + n + n * (keep == "links"))), D, spent
     for times in _in_batches(T, p + n):
         part, failed = _forward(system, y[: times.stop], times.start, state, out, links)
         total += part
         if failed >= 0:
             break
-    return links if keep == "links" else out, total, failed
+    unknown = (D.any(axis=0) if D.any() else system.diffuse) & (spent[0] < system.rank)
+    return Pass(links if keep == "links" else out, total, failed, unknown)
 
 
-def backward(links: Links) -> None:
-    """Carry z ~ N(z_mean, L'L) back in time, and write smoothed moments over each m and S."""
+def backward(links: Links) -> tuple[Array, Array]:
+    """Carry z ~ N(z_mean, L'L) back in time, and write smoothed moments over each m and S.
+
+    Return z_mean and L at time 0.
+    """
     T, n = links.m.shape
     z_mean, L = np.zeros((1, n)), np.eye(n)
     for back in _in_batches(T, n):
         _backward(Links._make(part[T - back.stop : T - back.start] for part in links), z_mean, L)
+    return z_mean[0], L
 
 
 @kernel

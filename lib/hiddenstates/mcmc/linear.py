@@ -11,12 +11,13 @@ from hiddenstates.draws.result import Draws
 from hiddenstates.draws.runner import Chain, Plan, Starter, run
 from hiddenstates.exact.kalman import checked_log_likelihood, require_room, state_names
 from hiddenstates.exact.precision import require_invertible
+from hiddenstates.exact.start import doubt_default_start
 from hiddenstates.mcmc.level import METHODS, LevelChain
 from hiddenstates.mcmc.matrix import MatrixChain
 from hiddenstates.mcmc.variances import Block, split_unknowns
-from hiddenstates.models.linear import LinearModel, dlm_of, require_linear
+from hiddenstates.models.linear import LinearModel, dlm_of, level_of, require_linear
 from hiddenstates.models.priors import WEIGHT
-from hiddenstates.models.protocol import offered, requirement_of
+from hiddenstates.models.protocol import requirement_of
 from hiddenstates.models.series import series_for
 from hiddenstates.models.unknowns import Priors
 
@@ -120,6 +121,7 @@ def sample_dlm(
             )
     if not _level_of(others):
         require_room(model, series, 9 if method == "single-site" else 3)
+    doubt_default_start(model, series)
     words = filter(None, [*(block.describe() for block in blocks), str(others)])
     layout = Layout(
         parameters=names,
@@ -138,8 +140,8 @@ def sample_dlm(
 
 def _level_of(others: Priors) -> Any:
     """Give the numbers of a local level whose chain needs no matrices, if this is one."""
-    level = offered(others.model, "local_level")
-    return level() if level and min(level()[:2]) > 0 and not others.names else None
+    level = level_of(others.model)
+    return level if level and min(level[:2]) > 0 and not others.names else None
 
 
 def starter(others: Priors, series: Series, blocks: Sequence[Block], method: str) -> Starter:

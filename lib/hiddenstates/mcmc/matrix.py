@@ -104,7 +104,7 @@ class MatrixChain:
             row[: len(found)], path[:] = found, self.x[1:]
 
     def _ffbs(self, system: System) -> None:
-        links, _, failed = square_root.forward(system, self.y, "links")
+        links, _, failed, _ = square_root.forward(system, self.y, "links")
         if failed >= 0:
             raise ValueError(
                 f"The filter overflowed at position {failed} of y; rescale y, and check that the "
@@ -155,7 +155,7 @@ class MatrixChain:
         if any(np.abs(part).max() > 300 for part in parts):  # the variances would overflow
             return -math.inf
         try:
-            loglik = square_root.forward(self._system(z, self._roots_at(z)), self.y)[1]
+            loglik = square_root.forward(self._system(z, self._roots_at(z)), self.y).loglik
         except ValueError:  # the model refuses the values
             return -math.inf
         of_blocks = (block.log_prior(part) for block, part in zip(self.walked, parts, strict=True))

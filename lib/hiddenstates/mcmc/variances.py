@@ -11,9 +11,9 @@ from hiddenstates._checks import as_names
 from hiddenstates._kernel import Array
 from hiddenstates.models import priors
 from hiddenstates.models.linear import DLM, dlm_of
-from hiddenstates.models.linear_pieces import matrices_of
 from hiddenstates.models.matrices import is_singular, split_covariance
 from hiddenstates.models.model import Model
+from hiddenstates.models.places import place_of
 from hiddenstates.models.unknowns import Priors, parameters_of, priors_for
 
 
@@ -96,7 +96,7 @@ def split_unknowns(model: Model, prior: Any, fixed: Iterable[str]) -> tuple[list
 
     blocks = []
     for matrix, names in of_matrix.items():
-        if names and (matrix in given or any(parameters[name].matrix for name in names)):
+        if names and (matrix in given or any(parameters[name].group for name in names)):
             named = (k for k in [*held, *given] if k[:2] in (f"{matrix}[", f"{matrix}_"))
             if clash := [name for name in named if not parameters[name].on_edge]:
                 raise ValueError(
@@ -142,27 +142,7 @@ def _single(model: Model, name: str, law: Any, guessed: bool) -> Block | None:
         df, scale = 2 * shapes[0], np.array([[2 * shapes[1]]])
     else:
         return None
-    parameters = model._parameters()
-    nudged = {k: item.value * 0.99 for k, item in parameters.items() if not item.constant}
-    try:  # a coefficient of exactly one could hide a product
-        found, again = (_places(each, name) for each in (model, model._with(nudged)))
-    except ValueError:
+    if not (place := place_of(model, [name])) or place.matrix not in "VW":
         return None
-    if found is None or found != again:
-        return None
-    start = np.array([[parameters[name].value]])
-    return Block(found[0], np.array(found[1])[:, None], (name,), start, df, scale, guessed)
-
-
-def _places(model: Model, name: str) -> tuple[str, list[int]] | None:
-    """Halve a parameter. See if only entries of V or W change, and if they equal it."""
-    value = model._parameters()[name].value
-    before, after = (matrices_of(dlm_of(each)) for each in (model, model._with({name: value / 2})))
-    moved = [key for key in before if not np.allclose(before[key], after[key], rtol=1e-9, atol=0)]
-    if moved not in (["V"], ["W"]):
-        return None
-    old, new = before[moved[0]], after[moved[0]]
-    places = np.flatnonzero(~np.isclose(old, new, rtol=1e-9, atol=0).all(axis=(0, 2)))
-    alone = value * np.eye(old.shape[1])[places]
-    equal = all(np.allclose(M[:, places], alone * k, 1e-9, 0) for M, k in [(old, 1), (new, 0.5)])
-    return (moved[0], places.tolist()) if equal else None
+    start = np.array([[model._parameters()[name].value]])
+    return Block(place.matrix, place.rows[:, None], (name,), start, df, scale, guessed)

@@ -1,19 +1,25 @@
-"""Level, trend, seasonal and regression models. Each stands alone, and they add with ``+``."""
+"""Levels, trends, seasons, cycles and regressions. Each stands alone, and they add with ``+``."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hiddenstates._checks import as_count, as_finite, as_number
+from hiddenstates._checks import as_count, as_finite, as_floats, as_number
 from hiddenstates._kernel import Array
 from hiddenstates._tables import distinct
 from hiddenstates.models import kim
-from hiddenstates.models.linear import DIFFUSE, DLM, LinearModel
-from hiddenstates.models.parameters import Parameter, as_covariate, covariate, parameter
+from hiddenstates.models.linear import DLM, WIDE, LinearModel
+from hiddenstates.models.parameters import (
+    Parameter,
+    as_covariate,
+    covariate,
+    declared_by,
+    parameter,
+)
 from hiddenstates.models.priors import around_guess
 
 VARIANCE = Parameter(low=0, closed=True)
@@ -24,22 +30,18 @@ def variance(default: Any = ...) -> Any:
     return parameter(default, low=0, closed=True, prior=around_guess)
 
 
+def as_variance(C0: Any) -> float:
+    """Return one state's variance at time 0, which is infinite for a diffuse start."""
+    if not isinstance(C0, float) or np.inf != C0:
+        VARIANCE.require("C0", C0 := as_number("C0", C0))
+    return float(C0)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class _Component(LinearModel):
-    """A model of one series."""
+class Built(LinearModel):
+    """A model that makes its matrices once, and prints the fields that were given."""
 
-    obs_var: float = variance(0.0)
-    m0: Any = 0.0
-    C0: Any = DIFFUSE
     _dlm: DLM = field(init=False, compare=False)
-
-    def _build(self, names: Sequence[str], *, F: ArrayLike, G: ArrayLike, W: ArrayLike) -> None:
-        """Make the DLM. A single C0 holds for each state, the states being independent."""
-        n, m0, C0 = len(names), as_finite("m0", self.m0), as_finite("C0", self.C0)
-        self._set(m0=m0 if m0.ndim else float(m0), C0=C0 if C0.ndim else float(C0))
-        VARIANCE.require("C0", 0 if C0.ndim else self.C0)
-        m0, C0 = m0 if m0.ndim or m0 else np.zeros(n), C0 if C0.ndim else C0 * np.eye(n)
-        self._set(_dlm=DLM(F=F, G=G, V=self.obs_var, W=W, m0=m0, C0=C0, state_names=names))
 
     def to_dlm(self) -> DLM:
         """Return the model as a `DLM`, whose attributes are its matrices."""
@@ -49,11 +51,41 @@ class _Component(LinearModel):
         shown = []
         for item in sorted(fields(self), key=lambda item: item.kw_only is True):
             value = getattr(self, item.name, None) if item.init else None
-            if value is None or (isinstance(value, float) and value == item.default):
+            if isinstance(value, np.ndarray) and item.name in declared_by(self).parameters:
+                short = value.ndim == 1 and len(value) < 7
+                text = f"[{', '.join(f'{x:.6g}' for x in value)}]" if short else ""
+            elif value is None or (isinstance(value, float | int | str) and value == item.default):
                 continue
-            text = f"<shape {np.shape(value)}>" if np.ndim(value) else f"{value:.6g}"
-            shown.append(f"{item.name}={text}")
+            else:
+                text = repr(value) if isinstance(value, str) else ""
+            if np.size(value):
+                text = text or (f"<shape {np.shape(value)}>" if np.ndim(value) else f"{value:.6g}")
+                shown.append(f"{item.name}={text}")
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class _Component(Built):
+    """A model of one series."""
+
+    obs_var: float = variance(0.0)
+    m0: Any = 0.0
+    C0: Any = WIDE
+
+    def _build(self, names: Sequence[str], *, F: ArrayLike, G: ArrayLike, W: ArrayLike) -> None:
+        """Make the DLM. A single C0 holds for each state, the states being independent."""
+        n, m0 = len(names), as_finite("m0", self.m0)
+        single = not isinstance(self.C0, str | list | tuple) and not as_floats("C0", self.C0).ndim
+        C0 = np.diag([as_variance(self.C0)] * n) if single else self.C0
+        start = m0 if m0.ndim or m0 else np.zeros(n)
+        dlm = DLM(F=F, G=G, V=self.obs_var, W=W, m0=start, C0=C0, state_names=names)
+        self._set(
+            m0=m0 if m0.ndim else float(m0), C0=float(self.C0) if single else dlm.C0, _dlm=dlm
+        )
+
+
+def _rotation(angle: float) -> Array:
+    return np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -74,6 +106,7 @@ class LocalLevel(_Component):
     m0, C0 : float, default 0 and 1e7
         The mean and variance of the level at time 0, one step before the first observation.
         The default is vague for data up to a few thousand. Much larger data get a warning.
+        ``C0=np.inf`` is the exact diffuse start of chapter 22, which suits any scale.
 
     Examples
     --------
@@ -81,13 +114,17 @@ class LocalLevel(_Component):
     LocalLevel(obs_var=15099, level_var=1469.1)
     """
 
+    component: ClassVar[str] = "level"
     obs_var: float = variance()
     level_var: float = variance()
 
     def __post_init__(self) -> None:
         super().__post_init__()  # no matrices are made, so that a grid of many models stays cheap
-        self._set(m0=as_number("m0", self.m0), C0=as_number("C0", self.C0))
-        VARIANCE.require("C0", self.C0)
+        if isinstance(self.C0, str):
+            raise ValueError(
+                f"C0 is {self.C0!r}, but a random walk is not stationary; give np.inf."
+            )
+        self._set(m0=as_number("m0", self.m0), C0=as_variance(self.C0))
 
     def local_level(self) -> tuple[float, float, float, float]:
         """Return V, W, m0 and C0, for the recursions that need no matrices."""
@@ -122,7 +159,7 @@ class Trend(_Component):
         The variance of the observation noise.
     m0, C0 : float or array_like, default 0 and 1e7
         The mean and covariance at time 0. Give m0 one entry for each state. A number for C0
-        is the variance of each state, independently of the others.
+        is the variance of each state, independently of the others, and ``np.inf`` is diffuse.
 
     Examples
     --------
@@ -131,6 +168,7 @@ class Trend(_Component):
            [0., 1.]])
     """
 
+    component: ClassVar[str] = "trend"
     level_var: float = variance()
     slope_var: float = variance()
 
@@ -162,7 +200,7 @@ class Seasonal(_Component):
         The variance of the observation noise.
     m0, C0 : float or array_like, default 0 and 1e7
         The mean and covariance at time 0. Give m0 one entry for each state. A number for C0
-        is the variance of each state, independently of the others.
+        is the variance of each state, independently of the others, and ``np.inf`` is diffuse.
 
     Examples
     --------
@@ -171,6 +209,7 @@ class Seasonal(_Component):
     array([ 2., -4., -1.,  3.,  2., -4., -1.,  3.])
     """
 
+    component: ClassVar[str] = "seasonal"
     period: float = field(kw_only=False)
     seasonal_var: float = variance(0.0)
     harmonics: int | None = None
@@ -199,14 +238,50 @@ class Seasonal(_Component):
             raise ValueError(f"harmonics is {harmonics}; give at most {int(period / 2)}.")
         G, names = np.zeros((2 * harmonics, 2 * harmonics)), []
         for j in range(harmonics):
-            angle = 2 * np.pi * (j + 1) / period
-            cos, sin = np.cos(angle), np.sin(angle)
-            G[2 * j : 2 * j + 2, 2 * j : 2 * j + 2] = [[cos, sin], [-sin, cos]]
+            G[2 * j : 2 * j + 2, 2 * j : 2 * j + 2] = _rotation(2 * np.pi * (j + 1) / period)
             names += [f"wave{j + 1}", f"wave{j + 1}_partner"]
         # A wave of period 2 only changes sign, so its partner could never be seen.
         n = len(names) - (harmonics == period / 2)
         F = np.resize([1.0, 0.0], n)
         self._build(names[:n], F=F, G=G[:n, :n], W=self.seasonal_var * np.eye(n))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Cycle(_Component):
+    """A wave that dies away, and that shocks keep going (chapter 22).
+
+    The states are ``cycle`` and ``cycle_partner``. Each step turns the pair through the angle
+    2π / period, multiplies it by `damping`, and adds a shock to each.
+
+    Parameters
+    ----------
+    period : float
+        The number of times in one turn, above 2. It is estimated unless it is fixed.
+    damping : float
+        From 0 to 1. At 1 the wave never dies, and needs another start, such as ``C0=np.inf``.
+    cycle_var : float
+        The variance of each shock. That of the cycle is ``cycle_var / (1 - damping**2)``.
+    obs_var : float, default 0
+        The variance of the observation noise.
+    m0, C0 : default 0 and "stationary"
+        The start, as in a `DLM`. A number for C0 is the variance of each state.
+
+    Examples
+    --------
+    >>> hs.Cycle(period=4, damping=0.5, cycle_var=0, m0=[16, 0], C0=0).simulate(6).y[1::2]
+    array([-4.  ,  1.  , -0.25])
+    """
+
+    component: ClassVar[str] = "cycle"
+    period: float = parameter(low=2)
+    damping: float = parameter(low=0, high=1, closed=True)
+    cycle_var: float = variance()
+    C0: Any = "stationary"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        G = self.damping * _rotation(2 * np.pi / self.period)
+        self._build(["cycle", "cycle_partner"], F=[[1, 0]], G=G, W=self.cycle_var * np.eye(2))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -227,7 +302,7 @@ class Regression(_Component):
         The variance of the observation noise.
     m0, C0 : float or array_like, default 0 and 1e7
         The mean and covariance at time 0. Give m0 one entry for each state. A number for C0
-        is the variance of each state, independently of the others.
+        is the variance of each state, independently of the others, and ``np.inf`` is diffuse.
 
     Examples
     --------
@@ -236,6 +311,7 @@ class Regression(_Component):
     array([1., 2.])
     """
 
+    component: ClassVar[str] = "regression"
     X: Any = covariate()
     _: KW_ONLY
     coef_var: Any = variance(0.0)

@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hiddenstates._checks import Seed, as_choice, as_count, as_finite, as_rng
+from hiddenstates._checks import Seed, as_count, as_finite, as_rng
 from hiddenstates._kernel import Array, kernel
 from hiddenstates._tables import distinct, drop_scalar_axes
 from hiddenstates.models import kim, linear_pieces, matrices
@@ -21,10 +21,11 @@ from hiddenstates.models.pieces import with_arrays
 from hiddenstates.models.priors import around_guess
 from hiddenstates.models.protocol import is_ours, not_offered, offered
 from hiddenstates.models.returns import equal_run
-from hiddenstates.models.series import dates_of, require_covered
+from hiddenstates.models.series import dates_of, first_seen, require_covered
 from hiddenstates.models.simulation import Simulation
 
-DIFFUSE = 1e7  # the default variance of a state at time 0
+WIDE = 1e7  # the default variance of a state at time 0
+_SHAPES = ("m0", "C0", "period", "harmonics", "diff", "seasonal_diff")  # a sum does not list these
 
 
 @kernel
@@ -58,6 +59,8 @@ class LinearModel(Model):
     0.9
     """
 
+    component: ClassVar[str] = ""  # its name in a smoother's frame of components
+
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in declared_by(self).lags if offered(self, "to_dlm") else ():
@@ -76,22 +79,20 @@ class LinearModel(Model):
 
     def check_series(self, y: Array, unknown: Collection[str], defaults: Collection[str]) -> Any:
         """Doubt a series that is too large for the default start, or that stands still."""
-        if math.isnan(first := y.item(0)):
-            first = next((value for value in y.flat if not math.isnan(value)), 0.0)
+        first = first_seen(y)[1]
         doubts = equal_run(y) if unknown and y.shape[1] == 1 else []
         if level := offered(self, "local_level"):
-            smallest = 1.0 if level()[2:] == (0, DIFFUSE) else math.inf
+            smallest = 1.0 if level()[2:] == (0, WIDE) else math.inf
         elif offered(self, "to_dlm"):
             dlm = dlm_of(self)
             sizes = np.abs(dlm._system.F).max(axis=(0, 1))
-            default = (dlm._C0.diagonal() == DIFFUSE) & (dlm.m0 == 0) & (sizes > 0)
-            smallest = sizes[default].min(initial=math.inf)
+            smallest = sizes[dlm._default_start() & (sizes > 0)].min(initial=math.inf)
         else:
             return doubts
-        if abs(first) > 5 * math.sqrt(DIFFUSE) * smallest:
+        if abs(first) > 5 * math.sqrt(WIDE) * smallest:
             doubts.append(
                 f"y starts at {first:.3g}, and on that scale the default prior, C0 = 1e7, is not "
-                "vague. Give each part of the model a larger C0, or rescale y (and any small X)."
+                "vague. Give each part of the model C0=np.inf, or rescale y (and any small X)."
             )
         return doubts
 
@@ -105,10 +106,17 @@ class LinearModel(Model):
             k: M for k, M in dlm_of(self)._varying().items() if len(M) not in lengths
         }
 
+    def _components(self) -> list[str]:
+        """Name each state's component. By default, one whose weight varies is a coefficient."""
+        weights = np.ptp(dlm_of(self)._system.F, axis=0).any(axis=0)
+        return [self.component or ("regression" if varies else "signal") for varies in weights]
+
     def _with_pieces(self, needs: Sequence[str]) -> Model:
         if offered(self, "draw_initial") or not offered(self, "to_dlm"):
             return self
         dlm = dlm_of(self)
+        if set(needs) - {"draw_transition", "draw_observation"}:  # which only carry a state on
+            _require_proper(dlm._system)
         return linear_pieces.as_pieces(linear_pieces.matrices_of(dlm), dlm.state_names, needs)
 
     def simulate(self, T: int, *, rng: Seed = None) -> Simulation:
@@ -123,6 +131,7 @@ class LinearModel(Model):
             return super().simulate(T, rng=rng)
         T, generator, system = as_count("T", T), as_rng(rng), dlm_of(self)._system
         require_covered(self, range(T), what="T is")
+        _require_proper(system)
 
         def noise(root: Array, size: int) -> Any:
             return times(root, generator.standard_normal((size, root.shape[-1])))
@@ -134,6 +143,20 @@ class LinearModel(Model):
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
             raise ValueError("The states overflowed because G is explosive; use a smaller T or G.")
         return Simulation(drop_scalar_axes(y), drop_scalar_axes(x))
+
+
+def _require_proper(system: System) -> None:
+    if system.diffuse.any():
+        raise ValueError(
+            "model has a diffuse start, from which nothing can be drawn; give it a finite C0, "
+            "such as C0=0 to start at m0."
+        )
+
+
+def level_of(model: Any) -> tuple[float, float, float, float] | None:
+    """Give V, W, m0 and C0, if the recursions that need no matrices can run the model."""
+    numbers = level() if (level := offered(model, "local_level")) else None
+    return numbers if numbers and numbers[3] < math.inf else None
 
 
 def require_linear(model: Any, method: str) -> None:
@@ -180,9 +203,11 @@ class DLM(LinearModel):
         The covariance of the state noise.
     m0 : array_like, shape (n,)
         The mean of the state at time 0, one step before the first observation.
-    C0 : array_like of shape (n, n), or "stationary"
+    C0 : array_like of shape (n, n), "stationary", np.inf, or a list
         The covariance of the state at time 0. The word asks for the one that G and W leave
-        unchanged, and follows them if they are estimated.
+        unchanged, and follows them if they are estimated. ``np.inf``, alone or on the diagonal,
+        is the exact diffuse start of chapter 22. A list chooses state by state, as in
+        ``[np.inf, "stationary", 4.0]``.
     state_names : sequence of str, optional
         Labels for the columns of results' frames.
 
@@ -226,11 +251,8 @@ class DLM(LinearModel):
         if len({len(M) for M in self._varying().values()}) > 1:
             found = ", ".join(f"{name} covers {len(M)}" for name, M in self._varying().items())
             raise ValueError(f"Matrices that vary need one length in time, but {found}.")
-        if isinstance(self.C0, str) and as_choice("C0", self.C0, ["stationary"]):
-            C0 = matrices.stationary_covariance(G, W)
-        else:
-            self._set(C0=(C0 := as_matrix("C0", self.C0, (n, n), states, varying=False)))
-        self._set(_C0=C0, _system=matrices.system_of(F, G, V, W, self.m0, C0))
+        given, C0 = matrices.as_start(self.C0, G, W, states)
+        self._set(C0=given, _C0=C0, _system=matrices.system_of(F, G, V, W, self.m0, C0))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Unpickled arrays are writeable, and kernels would be compiled again for that type.
@@ -257,6 +279,9 @@ class DLM(LinearModel):
     def _varying(self) -> dict[str, Array]:
         return {name: M for name in "FGVW" if (M := getattr(self, name)).ndim == 3}
 
+    def _default_start(self) -> Any:
+        return (self._C0.diagonal() == WIDE) & (self.m0 == 0)
+
     def _is_scalar(self) -> bool:
         return self.F.shape == (1, 1) and not self._varying() and bool(self.F * self.V * self.W)
 
@@ -266,7 +291,7 @@ class DLM(LinearModel):
 
     def em_step(self, x: Array, y: Array, unknown: Collection[str], rng: Any) -> Any:
         """Take Kim's M-step for G, V and W, if each is one number."""
-        known = self._is_scalar() and not isinstance(self.C0, str)
+        known = self._is_scalar() and isinstance(self.C0, np.ndarray)
         return kim.linear_step(self, "GVW", x, y, unknown, rng) if known else None
 
     def _parameters(self) -> dict[str, Parameter]:
@@ -285,16 +310,16 @@ class DLM(LinearModel):
             if np.triu(block, 1).any() and not matrices.is_singular(block):
                 for i, j in combinations(alive.tolist(), 2):
                     value = float(correlation[i, j])
-                    found[f"{name}_corr[{i},{j}]"] = Parameter(value, -1, 1, matrix=name)
+                    found[f"{name}_corr[{i},{j}]"] = Parameter(value, -1, 1, group=name)
         return found
 
     def _with(self, values: Mapping[str, float]) -> Self:
         changed = with_entries(self, {k: v for k, v in values.items() if k[0] in "FG"})
         for name in {key[0] for key in values} & {"V", "W"}:
             size, correlation = len(cov := getattr(self, name)), split_covariance(cov)[1]
-            for i, j in combinations(range(size), 2):
-                value = values.get(f"{name}_corr[{i},{j}]", correlation[i, j])
-                correlation[i, j] = correlation[j, i] = value
+            for key in (key for key in values if key.startswith(f"{name}_corr")):
+                i, j = map(int, key[7:-1].split(","))
+                correlation[i, j] = correlation[j, i] = values[key]
             keys = [name if size == 1 else f"{name}[{i},{i}]" for i in range(size)]
             variances = [values.get(key, cov[i, i]) for i, key in enumerate(keys)]
             sd = np.sqrt(np.abs(variances))
@@ -309,7 +334,8 @@ class Sum(LinearModel):
 
     The states are those of the parts, in order. The parts' observation variances add up to one
     parameter, ``obs_var``. Any other name that occurs twice gains a suffix, as in
-    ``seasonal_var_2``.
+    ``seasonal_var_2``. Beside a `DynamicFactor`, a model of one series is repeated for each of
+    the series, with the same parameters and states of its own.
 
     Attributes
     ----------
@@ -324,12 +350,17 @@ class Sum(LinearModel):
     """
 
     parts: tuple[LinearModel, ...]
+    _copies: list[int] = field(init=False)
     _dlm: DLM = field(init=False)
 
     def __post_init__(self) -> None:
         nested = (part.parts if isinstance(part, Sum) else (part,) for part in self.parts)
         self._set(parts=sum(nested, ()))
-        self._set(_dlm=_stack([dlm_of(part) for part in self.parts]))
+        width = max(part.observation_size for part in self.parts)
+        shared = any(getattr(part, "repeats_others", False) for part in self.parts)
+        copies = [width if shared and part.observation_size == 1 else 1 for part in self.parts]
+        repeated = map(_repeat, map(dlm_of, self.parts), copies)
+        self._set(_copies=copies, _dlm=_stack(list(repeated)))
         dates = [index for X in self._covariates().values() if (index := dates_of(X)) is not None]
         if not all(index.equals(dates[0]) for index in dates):
             raise ValueError("The regressions being added have different dates; align their X.")
@@ -345,16 +376,23 @@ class Sum(LinearModel):
         found = [item for part in self.parts for item in part._covariates().items()]
         return dict(zip(distinct(name for name, _ in found), (X for _, X in found), strict=True))
 
+    def _components(self) -> list[str]:
+        each = zip(self.parts, self._copies, strict=True)
+        found = [(i, name) for i, (part, k) in enumerate(each) for name in part._components() * k]
+        kinds = list(dict.fromkeys(found))
+        names = dict(zip(kinds, distinct(name for _, name in kinds), strict=True))
+        return [names[kind] for kind in found]
+
     @cached_property
     def _homes(self) -> dict[str, list[tuple[int, str, Parameter]]]:
         """Map each parameter of the sum to the parts that hold it, and its name there."""
         noise, rest = [], []
         for i, part in enumerate(self.parts):
             for name, item in part._parameters().items():
-                home = i, name, item._replace(matrix=item.matrix and f"{item.matrix} of part {i}")
+                home = i, name, item._replace(group=item.group and f"{item.group} of part {i}")
                 if name in ("obs_var", "V") and item.closed:
                     noise.append(home)
-                elif name not in ("m0", "C0", "period", "harmonics") or not item.constant:
+                elif name not in _SHAPES or not item.constant:
                     rest.append(home)
         names = distinct(["obs_var"] * bool(noise) + [name for _, name, _ in rest])
         homes = [sorted(noise, key=lambda home: -home[2].value)] * bool(noise)
@@ -373,6 +411,16 @@ class Sum(LinearModel):
                 changes[i][local_name] = 0.0 if rank else value
         parts = zip(self.parts, changes, strict=True)
         return replace(self, parts=tuple(part._with(new) if new else part for part, new in parts))
+
+
+def _repeat(dlm: DLM, copies: int) -> DLM:
+    """Give each of several series a copy of a model."""
+    if copies == 1:
+        return dlm
+    F, G, V, W = (np.kron(np.eye(copies), M) for M in (dlm.F, dlm.G, dlm.V, dlm.W))
+    m0, C0 = np.tile(dlm.m0, copies), blocks([dlm._C0] * copies, diagonal=True)
+    names = [f"{name}[{i}]" for i in range(copies) for name in dlm.state_names]
+    return DLM(F=F, G=G, V=V, W=W, m0=m0, C0=C0, state_names=names)
 
 
 def _stack(parts: list[DLM]) -> DLM:

@@ -127,9 +127,9 @@ class VectorDLM(Model):
 
 
 def matrices_of(dlm: Any) -> dict[str, Array]:
-    """Give a DLM's six arrays, the first four with an axis for time."""
+    """Give a DLM's six arrays, the first four with an axis for time. A diffuse C0 counts as 0."""
     stacks = {name: np.array(getattr(dlm, name), ndmin=3) for name in "FGVW"}
-    return stacks | {"m0": dlm.m0, "C0": dlm._C0}
+    return stacks | {"m0": dlm.m0, "C0": np.where(np.isinf(dlm._C0), 0, dlm._C0)}
 
 
 def as_pieces(given: dict[str, Array], names: Sequence[str], needs: Sequence[str]) -> Model:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hiddenstates._checks import as_finite
+from hiddenstates._checks import as_choice, as_finite, as_floats
 from hiddenstates._kernel import Array, read_only
 
 # A correlation matrix typed or computed to ordinary precision is symmetric and non-negative
@@ -16,7 +16,8 @@ class System(NamedTuple):
     """A model as the kernels take it.
 
     The first four arrays have time as their first axis, of length 1 if they are constant.
-    Each covariance is held as a square root: ``V = V_root @ V_root.T``.
+    Each covariance is held as a square root: ``V = V_root @ V_root.T``. A diffuse state has a
+    column of `C0_root` to itself, whose variable is flat in place of standard normal.
     """
 
     F: Array
@@ -26,6 +27,8 @@ class System(NamedTuple):
     m0: Array
     C0_root: Array
     noise_free: bool  # some combination of the observations may be forecast with no error
+    diffuse: Any  # marks the states whose start has infinite variance
+    rank: int  # how many observations it takes to fix them
 
     def until(self, T: int) -> "System":
         """Leave out any matrices for later times."""
@@ -39,8 +42,49 @@ def system_of(F: Array, G: Array, V: Array, W: Array, m0: Array, C0: Array) -> S
     F, G, V_root, W_root = (
         read_only(M if M.ndim == 3 else M[None]) for M in (F, G, V_root, W_root)
     )
-    C0_root = read_only(covariance_root("C0", C0))
-    return System(F, G, V_root, W_root, m0, C0_root, lacks_noise(F, V_root, W_root))
+    diffuse, rank = np.isinf(C0.diagonal()), 0
+    if not diffuse.any():
+        C0_root = covariance_root("C0", C0)
+    else:
+        G = read_only(np.where(np.abs(G) < 1e-15, 0, G))  # a cosine that should have been zero
+        sizes = np.linalg.svd(G[0][:, diffuse], compute_uv=False)
+        rank = int((sizes > 1e-14 * sizes[0]).sum())
+        # The flat density is 1 at the first observation. If it were 1 at time 0, the likelihood
+        # would grow without limit as G shrank.
+        C0_root = np.diag(diffuse * np.exp(-np.log(sizes[:rank]).sum() / max(rank, 1)))
+        if not diffuse.all():
+            rest = np.ix_(~diffuse, ~diffuse)
+            C0_root[rest] = covariance_root("C0", C0[rest])
+    noise_free = lacks_noise(F, V_root, W_root)
+    return System(F, G, V_root, W_root, m0, read_only(C0_root), noise_free, diffuse, rank)
+
+
+def as_start(C0: Any, G: Array, W: Array, why: str) -> tuple[Any, Array]:
+    """Check a C0. Return a private copy of it, and the matrix that it stands for."""
+    n = G.shape[-1]
+    if isinstance(C0, str):
+        return as_choice("C0", C0, ["stationary"]), stationary_covariance(G, W, np.ones(n, bool))
+    if isinstance(C0, list | tuple) and any(isinstance(item, str) for item in C0):
+        if len(C0) != n:
+            raise ValueError(f"C0 has {len(C0)} entries, but {why}; give one for each state.")
+        chosen = np.array(
+            [isinstance(c, str) and bool(as_choice("C0", c, ["stationary"])) for c in C0]
+        )
+        given = np.diag(as_floats("C0", [0 if isinstance(item, str) else item for item in C0]))
+        return tuple(C0), as_start(given, G, W, why)[1] + stationary_covariance(G, W, chosen)
+    matrix = as_floats("C0", C0)
+    if matrix.shape in ((), (n,)) and np.isposinf(matrix).any():
+        matrix = np.diag(np.broadcast_to(matrix, n))
+    if np.isfinite(matrix).all() or matrix.shape != (n, n):
+        return (matrix := as_matrix("C0", matrix, (n, n), why, varying=False)), matrix
+    diffuse = np.isposinf(matrix.diagonal())
+    rest = np.where(np.diag(diffuse), 0, matrix)
+    if not np.isfinite(rest).all() or rest[diffuse].any() or rest[:, diffuse].any():
+        raise ValueError(
+            "C0 has a missing or infinite value. A diffuse state has np.inf on the diagonal and "
+            "zeros in the rest of its row and column, as np.diag([np.inf, 1]) gives."
+        )
+    return (matrix := read_only(matrix.copy())), matrix
 
 
 def as_matrix(name: str, value: Any, shape: tuple[int, int], why: str, *, varying: bool) -> Array:
@@ -65,23 +109,34 @@ def split_covariance(cov: Array) -> tuple[Array, Array]:
     return sd, cov / scale[..., :, None] / scale[..., None, :]
 
 
+def is_diagonal(matrices: Array) -> bool:
+    """Say whether all of these matrices are."""
+    return bool(np.count_nonzero(matrices) == np.count_nonzero(matrices.diagonal(0, -2, -1)))
+
+
 def is_singular(cov: Array) -> bool:
     """Say whether any of these covariance matrices has no density."""
     return bool(np.linalg.eigvalsh(split_covariance(cov)[1]).min() < _SLACK)
 
 
-def stationary_covariance(G: Array, W: Array) -> Array:
-    """Solve C = G C G' + W."""
+def stationary_covariance(G: Array, W: Array, chosen: Any) -> Array:
+    """Solve C = G C G' + W for the chosen states, and put zeros for the others."""
     from scipy.linalg import solve_discrete_lyapunov
 
     if G.ndim > 2 or W.ndim > 2:
         raise ValueError('C0 is "stationary", but G or W varies over time; give C0 as a matrix.')
-    if not (radius := np.abs(np.linalg.eigvals(G)).max()) < 1 - 1e-12:
+    if G[np.ix_(chosen, ~chosen)].any():
+        raise ValueError(
+            'C0 calls a state "stationary" that G feeds from one that is not; call both so, or '
+            "neither."
+        )
+    C, block = np.zeros(G.shape), np.ix_(chosen, chosen)
+    if not (radius := np.abs(np.linalg.eigvals(G[block])).max()) < 1 - 1e-12:
         raise ValueError(
             f'C0 is "stationary", but G has an eigenvalue of size {radius:.6g}; make every one '
-            "smaller than 1, or give C0 as a matrix."
+            "smaller than 1, or give C0 as a matrix, or as np.inf for a diffuse start."
         )
-    C = solve_discrete_lyapunov(G, W)
+    C[block] = solve_discrete_lyapunov(G[block], W[block])
     alive = C.diagonal() > 1e-14 * np.abs(C).max()  # the others are zeros, but for rounding
     return np.asarray((C + C.T) / 2 * np.outer(alive, alive))
 
@@ -105,10 +160,9 @@ def covariance_root(name: str, cov: Array) -> Array:
     """
     if (np.diagonal(cov, axis1=-2, axis2=-1) < 0).any():
         raise ValueError(f"{name} has a negative variance on its diagonal; give zero or more.")
-    sd, correlation = split_covariance(cov)
-    size = cov.shape[-1]
-    if not (cov * (1 - np.eye(size))).any():
-        return sd[..., None] * np.eye(size)
+    if is_diagonal(cov):
+        return np.sqrt(cov)
+    (sd, correlation), size = split_covariance(cov), cov.shape[-1]
     if np.abs(correlation - np.swapaxes(correlation, -1, -2)).max() > _SLACK:
         raise ValueError(f"{name} is not symmetric; make entry [i, j] equal to entry [j, i].")
     values, vectors = np.linalg.eigh(correlation)

@@ -115,9 +115,10 @@ class Model:
     def _parameters(self) -> dict[str, Parameter]:
         declared, found = declared_by(self), dict[str, Parameter]()
         for name in getattr(self, "__dataclass_fields__", ()):
-            if item := declared.parameters.get(name):
-                named = parameters.entries(name, getattr(self, name))
-                found |= {key: item._replace(value=value) for key, value in named.items()}
+            if (item := declared.parameters.get(name)) and getattr(self, name) is not None:
+                item = item._replace(group=item.polynomial and name)
+                for key, value in parameters.entries(name, getattr(self, name)).items():
+                    found[key] = item._replace(value=value, constant=item.sparse and not value)
             elif name in declared.others and isinstance(value := getattr(self, name), Real):
                 real = isinstance(value, float) or parameters.is_float_field(self, name)
                 found[name] = Parameter(float(value), constant=not (real and declared.others[name]))

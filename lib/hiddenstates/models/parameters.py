@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hiddenstates._checks import as_count, as_finite, as_floats, as_number, as_switch, require_order
+from hiddenstates._checks import (
+    as_choice,
+    as_count,
+    as_finite,
+    as_floats,
+    as_number,
+    as_switch,
+    require_order,
+)
 from hiddenstates._kernel import Array
 
 KEY = "hiddenstates"  # of a declaration, in a field's metadata
@@ -25,7 +33,9 @@ class Parameter(NamedTuple):
     prior: Any = None
     squared: bool = False  # the range, the prior and the map are those of its square
     constant: bool = False  # it is estimated only on request
-    matrix: str = ""  # of which it is a correlation
+    group: str = ""  # the matrix of which it is a correlation, or else its polynomial
+    polynomial: str = ""  # "ar" or "ma", if it is a coefficient of one
+    sparse: bool = False  # a zero is a constant
 
     def coordinate(self, value: Any) -> Any:
         """Map values to the real line, by a logarithm or a logit if they are bounded."""
@@ -102,6 +112,8 @@ def parameter(
     closed: bool = False,
     prior: Any = None,
     squared: bool = False,
+    polynomial: str | None = None,
+    sparse: bool = False,
 ) -> Any:
     """Declare a field of a `Model` as a parameter, which methods estimate or sample (chapter 7).
 
@@ -114,7 +126,7 @@ def parameter(
     Parameters
     ----------
     default : float, optional
-        Its value if none is given.
+        Its value if none is given. None makes it optional, and it is then no parameter.
     low, high : float, default no bounds
         Its range.
     closed : bool, default False
@@ -124,6 +136,11 @@ def parameter(
         function that makes one from the parameter's value. A method's ``prior=`` replaces it.
     squared : bool, default False
         Whether that prior is for its square, as an inverse gamma is for a standard deviation.
+    polynomial : {"ar", "ma"}, optional
+        Marks the coefficients of an autoregression or of a moving average, whose maximum
+        likelihood estimates are to stay stationary or invertible.
+    sparse : bool, default False
+        Whether an entry that is exactly zero is held there.
 
     Examples
     --------
@@ -141,6 +158,8 @@ def parameter(
     if as_switch("squared", squared) and low < 0:
         raise ValueError("squared needs a parameter that cannot be negative; give low=0.")
     declared = Parameter(math.nan, low, high, as_switch("closed", closed), prior, squared)
+    kind = "" if polynomial is None else as_choice("polynomial", polynomial, ["ar", "ma"])
+    declared = declared._replace(polynomial=kind, sparse=as_switch("sparse", sparse))
     given = dataclasses.MISSING if default is ... else default
     return dataclasses.field(default=given, metadata={KEY: declared})
 
@@ -238,10 +257,11 @@ def checked_fields(model: Any) -> dict[str, Any]:
     """Check a model's declared fields, and give private copies of them."""
     declared, checked = declared_by(model), dict[str, Any]()
     for name, item in declared.parameters.items():
-        value = getattr(model, name)
+        if (value := getattr(model, name)) is None is model.__dataclass_fields__[name].default:
+            continue
         single = is_float_field(model, name) or np.isscalar(value)
         checked[name] = as_number(name, value) if single else as_finite(name, value)
-        for number in [checked[name]] if single else checked[name].flat:
+        for number in [checked[name]] if single else checked[name].flat if item.bounded else ():
             item.require(name, number)
     for name in declared.covariates:
         value = getattr(model, name)
@@ -278,8 +298,9 @@ def with_entries(model: Any, values: dict[str, Any]) -> dict[str, Any]:
     for key, value in values.items():
         name, _, place = key.removesuffix("]").partition("[")
         if place:
-            array = fields.setdefault(name, np.array(getattr(model, name), float))
-            array[tuple(map(int, place.split(",")))] = value
+            if name not in fields:
+                fields[name] = np.array(getattr(model, name), float)
+            fields[name][tuple(map(int, place.split(",")))] = value
         else:
             fields[name] = value
     return fields

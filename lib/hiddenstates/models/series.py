@@ -1,6 +1,7 @@
 """A series as a model reads it: checked against the model, and with its lags beside it."""
 
 import hashlib
+import math
 from collections.abc import Collection
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -60,6 +61,13 @@ def doubts_about(
         if series.values.shape[1] == 1 and hasattr(model, "check_series"):
             return list(model.check_series(series.values, unknown, defaults) or ())
     return []
+
+
+def first_seen(y: Array) -> tuple[int, float]:
+    """Give the place and the value of the first number in y, or zeros if there is none."""
+    if not math.isnan(first := y.item(0)):
+        return 0, first
+    return next(((i, value) for i, value in enumerate(y.flat) if not math.isnan(value)), (0, 0.0))
 
 
 def dates_of(values: Any) -> pd.Index | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from hiddenstates._checks import Notice, as_names, listed, warn
 from hiddenstates._kernel import Array
+from hiddenstates.models import polynomials
 from hiddenstates.models.linear_pieces import Spreader
 from hiddenstates.models.model import Model, require_model
 from hiddenstates.models.parameters import Parameter
@@ -65,7 +66,8 @@ class Estimands(Unknowns):
     """The unknowns of maximum likelihood: all that are not fixed, constant, or on a boundary.
 
     The correlations of one matrix are the inner products of unit vectors whose angles are z, so
-    that every z gives a valid matrix.
+    that every z gives a valid matrix. The partial autocorrelations of a polynomial are tanh(z),
+    unless some of its coefficients are held.
     """
 
     def __init__(self, model: Model, fixed: Iterable[str], free: Iterable[str] = ()) -> None:
@@ -78,9 +80,9 @@ class Estimands(Unknowns):
         }
         if stuck := [name for name in free if name not in each]:
             raise ValueError(f"free names {stuck[0]}, which is fixed or on a bound; leave it out.")
-        matrices = np.array([item.matrix for item in each.values()])
+        groups = np.array([item.group for item in each.values()])
         for name in fixed:
-            if found[name].matrix and found[name].matrix in matrices:
+            if (item := found[name]).group and not item.polynomial and item.group in groups:
                 raise ValueError(
                     f"fixed names {name}; hold all of that matrix's correlations or none."
                 )
@@ -90,9 +92,18 @@ class Estimands(Unknowns):
                 "variance above zero if it is to be estimated."
             )
         super().__init__(model, each)
-        self.blocks = [np.flatnonzero(matrices == name) for name in sorted(set(matrices) - {""})]
+        self.blocks, self.polynomials = [], []
+        self.angles, self.partials = np.zeros((2, len(each)), bool)
+        for group in sorted(set(groups) - {""}):
+            block, names = groups == group, [k for k, item in found.items() if item.group == group]
+            if kind := found[names[0]].polynomial:
+                self.polynomials.append((block, names, polynomials.SIGN[kind]))
+                self.partials |= block & (block.sum() == len(names))
+            else:
+                self.blocks.append(np.flatnonzero(block))
+                self.angles |= block
         self.positive = np.array([p.low == 0 and p.high == math.inf for p in each.values()])
-        self.unbounded = np.array([not item.bounded for item in each.values()])
+        self.unbounded = np.array([not item.bounded for item in each.values()]) & ~self.partials
         self.start = self.coordinates(self.given)
 
     def coordinates(self, values: Mapping[str, float]) -> Array:
@@ -102,7 +113,19 @@ class Estimands(Unknowns):
             root = np.linalg.cholesky(lower + lower.T + np.eye(len(lower)))
             rest = np.sqrt(np.cumsum(root[:, ::-1] ** 2, axis=1)[:, ::-1])
             z[block] = np.arcsin(root[below] / rest[below])
+        for block, names, sign in self.polynomials:
+            if (found := self._partials(values, names, sign)) is None:
+                raise ValueError(
+                    f"model has {', '.join(names)} not {'stationary' if sign > 0 else 'invertible'}"
+                    ", as its estimates must be; start from smaller values, such as zeros."
+                )
+            if self.partials[block].all():
+                z[block] = np.arctanh(found)
         return z
+
+    def _partials(self, values: Mapping[str, float], names: list[str], sign: int) -> Array | None:
+        known = self.held | dict(values)
+        return polynomials.partials(sign * np.array([known[name] for name in names]))
 
     def values(self, z: Array) -> dict[str, Any]:
         values = super().values(z)
@@ -110,8 +133,14 @@ class Estimands(Unknowns):
             angles, below = _triangle(z[block])
             rest = np.cumprod(np.cos(angles), axis=1)  # each row's length after each column
             root = np.sin(angles) * np.c_[np.ones(len(rest)), rest[:, :-1]] + np.diag(rest[:, -1])
-            names = (self.names[i] for i in block)
+            names = [self.names[i] for i in block]
             values.update(zip(names, (root @ root.T)[below].tolist(), strict=True))
+        for block, names, sign in self.polynomials:
+            if self.partials[block].all():
+                found = sign * polynomials.coefficients(np.tanh(np.clip(z[block], -9, 9)))
+                values.update(zip(names, found.tolist(), strict=True))
+            elif self._partials(values, names, sign) is None:
+                values[self.names[block.argmax()]] = math.nan  # which no model accepts
         return values
 
     def relabelling(self, z: Array) -> Any:

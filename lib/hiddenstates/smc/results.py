@@ -9,7 +9,7 @@ import pandas as pd
 from hiddenstates import _plots
 from hiddenstates._kernel import Array
 from hiddenstates._tables import band_frame, plural, tail_of
-from hiddenstates.exact.results import _States
+from hiddenstates.exact.results import States
 from hiddenstates.smc.resampling import Indices
 
 
@@ -24,7 +24,7 @@ def weighted_quantiles(values: Array, w: Array, levels: list[float]) -> Array:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class _Filtered(_States):
+class _Filtered(States):
     log_predictive: Array
     ess: Array
     survival: Array
@@ -76,7 +76,7 @@ class ParticleResult(_Filtered):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ParticlePaths(_States):
+class ParticlePaths(States):
     """Paths of the state given the whole series, as a particle smoother draws them.
 
     Attributes
