@@ -82,6 +82,16 @@ parts:
     chapters:
       - file: book/21-your-own-data
         sections: [{file: exercises/21-your-own-data}]
+  - caption: VII. Further models and methods
+    chapters:
+      - file: book/part-7
+        title: About this part
+  - numbered: 2
+    chapters:
+      - file: book/22-arima-and-cycles
+        sections: [{file: exercises/22-arima-and-cycles}]
+      - file: book/23-factors-and-nowcasting
+        sections: [{file: exercises/23-factors-and-nowcasting}]
   - caption: Appendices
     chapters:
       - file: book/notation

@@ -34,8 +34,7 @@ def joint(dlm, T, convert=np.asarray):
 def posterior(model, y, *, precise=False):
     """Condition on the observed entries of y. With `precise`, work to 60 digits."""
     dlm, T = model.to_dlm(), len(y)
-    p, n = dlm.F.shape[-2:]
-    y = np.ravel(y)
+    n, y = len(dlm.m0), np.ravel(y)
     seen = T * n + np.flatnonzero(~np.isnan(y))
     with mpmath.workdps(60):
         convert = np.vectorize(mpmath.mpf, otypes=[object]) if precise else np.asarray

@@ -20,6 +20,10 @@ def _at_least(minimum: int) -> Callable[[str], int]:
     return number
 
 
+def _chapter(text: str) -> int | str:
+    return _at_least(1)(text) if text.strip().lstrip("+-").isdigit() else text
+
+
 def make_parser() -> argparse.ArgumentParser:
     """Describe the commands and their flags."""
     course = argparse.ArgumentParser(add_help=False)
@@ -28,7 +32,7 @@ def make_parser() -> argparse.ArgumentParser:
     settings.add_argument("--seed", type=_at_least(0), help="shift every seed of the book")
     settings.add_argument("--size", choices=["class", "full"], help="the size of long studies")
     chapter = argparse.ArgumentParser(add_help=False, parents=[course])
-    chapter.add_argument("chapter", type=_at_least(1), help="the chapter's number")
+    chapter.add_argument("chapter", type=_chapter, help="the chapter's number, or its file's name")
 
     parser = argparse.ArgumentParser("hiddenstates", description="Run a course on Hidden States.")
     parser.add_argument("--version", action="version", version=__version__)

@@ -102,4 +102,4 @@ def test_exercises_are_numbered_marked_and_of_every_kind(path):
     numbers = [(int(heading[1]), int(heading[2])) for heading in headings]
     assert numbers == [(int(path.name[:2]), i + 1) for i in range(len(headings))]
     mark = re.compile(r"\*(.+), (easy|medium|hard), \d+ minutes\.\*")
-    assert {mark.match(heading.string, heading.end())[1] for heading in headings} == KINDS
+    assert {mark.match(heading.string, heading.end())[1] for heading in headings} - {"Lab"} == KINDS

@@ -111,3 +111,13 @@ def test_a_chapter_that_cannot_be_entered_writes_nothing(tmp_path):
     for title, words in [("Tails", "_toc.yml has no line"), (" ", "give some text")]:
         assert words in hiddenstates(tmp_path, "new-chapter", title).stdout
     assert contents(tmp_path) == before
+
+
+def test_an_own_chapter_keeps_a_number_that_ours_came_to_share(tmp_path):
+    (own := tmp_path / "exercises" / "22-tails.ipynb").parent.mkdir()
+    own.write_bytes((ROOT / "exercises" / "02-kalman-filter.ipynb").read_bytes())
+    assert hiddenstates(tmp_path, "init", ".").returncode == 0
+    for chapter, name in [("22", own.stem), ("22-arima-and-cycles.ipynb", "22-arima-and-cycles")]:
+        assert f"{name}.ipynb" in hiddenstates(tmp_path, "release", chapter).stdout
+        assert (tmp_path / "grading" / "release" / name / f"{name}.ipynb").exists()
+    assert "the file name of exactly one" in hiddenstates(tmp_path, "grade", "22-other").stdout

@@ -15,6 +15,52 @@ from project import EXERCISES, read
 
 # For each check: (text in the printed solution, what a student might write, what they are told).
 SLIPS = {
+    "stationary_start": [
+        ("np.kron(G, G)", "np.kron(G.T, G.T)", "Transpose"),
+        ("C0.reshape(G.shape)", "G @ W @ G.T + W", "two steps"),
+    ],
+    "ar_from_partials": [
+        ("phi[::-1]", "phi", "reverse"),
+        ("phi - partial", "phi + partial", "subtracted"),
+    ],
+    "diffuse_update": [
+        (" + V * np.outer(A, A)", "", "left out A V A'"),
+        ("L @ P @ L.T", "P", "P must be updated"),
+        ("-np.log(2 * np.pi * Q_inf) / 2", "0", "still has a term"),
+        ("Q_inf > 1e-8", "P.any()", "not by P itself"),
+        ("P @ F / Q_inf", "C @ F / Q", "comes from P"),
+    ],
+    "drifting_filter": [
+        ("[W, 0]", "[W, W]", "slope drifts"),
+        ("[W, 0]", "[0, 0]", "never add W"),
+        ("not np.isnan(value)", "True", "At a gap"),
+    ],
+    "drifting_fit": [
+        ("np.exp(best.x)", "best.x", "logarithms"),
+        ("np.exp(best.x)", "np.exp(best.x / 2)", "standard dev"),
+    ],
+    "loading_update": [
+        ("s**2 + S", "s**2", "only estimated"),
+        ("(s**2 + S)[seen]", "s**2 + S", "still counts"),
+    ],
+    "news_weights": [
+        ("np.diag(V)", "V", "diagonal"),
+        ("H @ C @ H.T +", "H @ C @ H.T * np.eye(2) +", "alone"),
+    ],
+    "common_moments": [
+        (" - 2 * B[:-1] * S[1:]", "", "correlated"),
+        ("(y - b)", "y", "offsets"),
+        ("np.isfinite(y) @", "np.ones(y.shape) @", "adds no precision"),
+    ],
+    "common_step": [
+        ("b[0] = 0", "", "first offset"),
+        (" + S[1:, None]", "", "only estimated"),
+        ("y - s[1:,", "y - s[:-1,", "time 0"),
+    ],
+    "common_em": [
+        ("range(steps)", "range(steps - 1)", "exactly"),
+        ("range(steps)", "range(1)", "latest"),
+    ],
     "shortfall": [
         (" / beyond", "", "Divide by"),
         ("p @ (sd * stats.norm.pdf(limit / sd))", "p @ stats.norm.pdf(limit / sd)", "in units"),
@@ -475,6 +521,7 @@ OTHER_SOLUTIONS = {
     "forecast_average": lambda C, V, W, k: C + W * (k + 1) * (2 * k + 1) / (6 * k) + V / k,
 }
 
+EARLIER_STAGES = ["diffuse_update", "drifting_filter", "common_moments", "common_step"]  # of labs
 SOURCES = [read(path) for path in EXERCISES]
 SOLVED = [cell.source for notebook in SOURCES for cell in notebook.cells]
 BLANK = [cell.source for notebook in SOURCES for cell in exercises.for_students(notebook).cells]
@@ -496,6 +543,8 @@ def verdict(name, source, function=None):
         "special": special,
         "stats": stats,
     }
+    for stage in EARLIER_STAGES:
+        exec(cell_defining(stage, SOLVED), namespace)
     exec(source, namespace)
     return getattr(checks, name)(namespace[function or name])
 
@@ -532,6 +581,8 @@ def test_a_slip_is_named(name, right, wrong, words):
         ("faulty_filter", "filter_with_gaps", "Time stands still"),
         ("faulty_loglik", "level_loglik", "already seen it"),
         ("faulty_predict", "predict", "transpose"),
+        ("faulty_start", "stationary_start", "will not move"),
+        ("faulty_loading", "loading_update", "Both faults"),
         ("faulty_sweep", "site_sweep", "old values"),
         ("faulty_rhat", "split_rhat", "alternate draws"),
         ("faulty_step", "positive_step", "Hastings"),

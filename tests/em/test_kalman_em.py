@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from oracles import posterior
 
 import hiddenstates as hs
 from hiddenstates.exact import square_root
 from hiddenstates.models.places import place_of
+from oracles import posterior
 
 INF = np.inf
 X = np.random.default_rng(0).normal(size=(150, 2))
@@ -68,7 +68,8 @@ def with_gaps(model):
 def agrees(model, y, **options):
     fit = hs.kalman_em(model, y, tolerance=1e-4, iterations=3000, **options)
     best = hs.maximum_likelihood(fit.model, y, **options)
-    assert fit.converged and (fit.history["gain"][1:] > -1e-9).all()
+    assert fit.converged
+    assert (fit.history["gain"][1:] > -1e-9).all()
     assert fit.loglik == pytest.approx(hs.log_likelihood(fit.model, y))
     assert fit.aic == pytest.approx(best.aic, abs=2e-3)
     assert all(abs(x - best.estimates[k]) < 0.05 * best.se[k] for k, x in fit.estimates.items())
@@ -149,4 +150,5 @@ def test_the_work_of_a_step_does_not_grow_with_the_series(monkeypatch, as_dlm):
         with pytest.warns(RuntimeWarning, match="not converged"):
             hs.kalman_em(model.to_dlm() if as_dlm else model, y, iterations=2, **options)
         counts[p] = len(made), widths
-    assert counts[20] == counts[100] and counts[100][1] == {2}
+    assert counts[20] == counts[100]
+    assert counts[100][1] == {2}

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import assert_close, by_time, joint, posterior, random_dlm
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import hiddenstates as hs
+from oracles import assert_close, by_time, joint, posterior, random_dlm
 
 HUGE, INF = 1e22, np.inf
 NILE = hs.LocalLevel(obs_var=15099, level_var=1469.1, C0=INF)
@@ -18,7 +18,7 @@ NILE = hs.LocalLevel(obs_var=15099, level_var=1469.1, C0=INF)
 def limit(model, y):
     """Estimate the diffuse states by generalised least squares, and integrate them out."""
     dlm, T = model.to_dlm(), len(y)
-    (p, n), diffuse = dlm.F.shape[-2:], np.isinf(dlm._C0.diagonal())
+    n, diffuse = len(dlm.m0), np.isinf(dlm._C0.diagonal())
     proper = replace(dlm, C0=np.nan_to_num(dlm._C0, posinf=1))  # any variance gives one answer
     mean, cov = joint(proper, T)
     G = np.array(dlm.G, ndmin=3)[0][:, diffuse]

@@ -55,7 +55,8 @@ def test_the_seat_belts(tmp_path):
     assert table["value"].tolist() == pytest.approx(peer.filtered_state[-2:, -1], rel=1e-3)
     sd = np.sqrt(peer.filtered_state_cov[:, :, -1].diagonal()[-2:])
     assert table["se"].tolist() == pytest.approx(sd, rel=1e-3)
-    assert table.loc["law", "p-value"] < 1e-5 and "law" in repr(fit)
+    assert table.loc["law", "p-value"] < 1e-5
+    assert "law" in repr(fit)
     fit.save(tmp_path / "fit.json")
     pd.testing.assert_frame_equal(
         hs.load_fit(tmp_path / "fit.json", fit.model).report(), fit.report()
@@ -73,7 +74,8 @@ def test_the_law_improves_aic_whatever_its_units(C0):
         profile = make_large(use_exact_diffuse=True).loglike(at_ours)
         assert large.aic == pytest.approx(2 * 16 - 2 * profile)
     assert belts(["petrol", "law"], C0, 1000.0)[0].aic == pytest.approx(large.aic, abs=1e-3)
-    assert large.residuals.isna().sum() == 14 and np.isnan(large.residuals["1983-02-01"])
+    assert large.residuals.isna().sum() == 14
+    assert np.isnan(large.residuals["1983-02-01"])
 
 
 def test_clarks_trend_and_cycle():

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from oracles import assert_close, joint, posterior, random_dlm
 
 import hiddenstates as hs
+from oracles import assert_close, joint, posterior, random_dlm
 
 
 def column(frame, name):
@@ -38,7 +38,8 @@ def test_disturbances_against_a_dense_gaussian(varying, v_rank):
     told = explained > 1e-9
     residuals = smoothed.auxiliary_residuals()[1:].to_numpy().ravel()
     assert_close(residuals[told], estimate[told] / np.sqrt(explained[told]), 1e-6)
-    assert np.isnan(residuals[~told]).all() and not told.all()
+    assert np.isnan(residuals[~told]).all()
+    assert not told.all()
 
 
 def test_the_nile_has_a_break_in_1899_and_an_outlier_in_1913():
@@ -56,7 +57,15 @@ def test_components_have_names_and_add_up_to_the_series():
     model += hs.ARMA(ar=[0.5], shock_var=1e-4) + hs.Seasonal(3)
     smoothed = hs.kalman_smoother(model, y)
     parts = column(smoothed.components(), "mean")
-    assert list(parts) == "trend seasonal regression cycle arma seasonal_2 irregular".split()
+    assert list(parts) == [
+        "trend",
+        "seasonal",
+        "regression",
+        "cycle",
+        "arma",
+        "seasonal_2",
+        "irregular",
+    ]
     assert_close(parts.sum(axis=1), smoothed.observations()["mean"])
     assert_close(parts.sum(axis=1)[y.notna()], y.dropna())
     states = smoothed.to_frame()

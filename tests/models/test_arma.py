@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from oracles import assert_close
 from scipy import linalg, stats
 from statsmodels.tsa.arima_process import arma_acovf
 from statsmodels.tsa.statespace.sarimax import SARIMAX
@@ -12,6 +11,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 import hiddenstates as hs
 from hiddenstates.models import polynomials
 from hiddenstates.models.unknowns import Estimands
+from oracles import assert_close
 
 Y = np.random.default_rng(0).normal(size=60).cumsum()
 GAPS = np.where(np.isin(np.arange(60), [0, 2, 3, 30]), np.nan, Y)

@@ -66,7 +66,8 @@ def test_a_model_of_one_series_is_added_to_each():
 def test_the_start_from_data_is_identified_and_near():
     y = pd.DataFrame(TWO.simulate(1000, rng=1).y, columns=list("abcde"))
     start = hs.DynamicFactor.from_data(y, factors=2, lags=2)
-    assert start.loadings[0, 1] == 0 and (start.loadings.diagonal() > 0).all()
+    assert start.loadings[0, 1] == 0
+    assert (start.loadings.diagonal() > 0).all()
     fit = hs.kalman_em(start, y, tolerance=0.01)
     assert "loadings[0,1]" in fit.held
     gain = fit.loglik - hs.log_likelihood(TWO, y)

@@ -4,6 +4,10 @@ import os
 from pathlib import Path
 
 from hiddenstates import _files
+from hiddenstates._kernel import PACKAGE
+
+# Our own book: in the wheel, or in the checkout that an editable install points to.
+HOME = PACKAGE / "_book" if (PACKAGE / "_book").is_dir() else PACKAGE.parents[1]
 
 
 def write_new(path: Path, content: bytes) -> bool:

@@ -77,7 +77,8 @@ class FilterResult(States):
 
     With n states, means have shape (T, n) and covariances (T, n, n). With one state, both have
     shape (T,). The same rule holds for the observations. After a diffuse start, a variance is
-    infinite until the data have fixed it, with zeros in the rest of its row and column.
+    infinite until the data have fixed it, with zeros in the rest of its row and column, and that
+    state's mean is arbitrary.
 
     Attributes
     ----------

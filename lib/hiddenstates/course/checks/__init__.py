@@ -1,5 +1,12 @@
 """Checks for the coding exercises. Each takes the student's function and prints its verdict."""
 
+from hiddenstates.course.checks.arima import (
+    ar_from_partials,
+    diffuse_update,
+    drifting_filter,
+    drifting_fit,
+    stationary_start,
+)
 from hiddenstates.course.checks.conditional import (
     conditional_parents,
     log_leverage,
@@ -7,6 +14,13 @@ from hiddenstates.course.checks.conditional import (
 )
 from hiddenstates.course.checks.dynamic_linear import predict, smoothed_signal, two_gauges
 from hiddenstates.course.checks.em import aitken, ar_update, relative_loglik
+from hiddenstates.course.checks.factors import (
+    common_em,
+    common_moments,
+    common_step,
+    loading_update,
+    news_weights,
+)
 from hiddenstates.course.checks.filtering import (
     filter_with_gaps,
     forecast_average,
@@ -49,18 +63,25 @@ __all__ = [
     "adoption_chances",
     "aitken",
     "ar1_covariance",
+    "ar_from_partials",
     "ar_update",
     "batch_error",
     "bounded_ancestors",
     "bounded_step",
     "chance_below",
     "comb",
+    "common_em",
+    "common_moments",
+    "common_step",
     "completed_weights",
     "component_chances",
     "conditional_parents",
     "count_residuals",
+    "diffuse_update",
     "draw_backwards",
     "draw_path",
+    "drifting_filter",
+    "drifting_fit",
     "ffbs_ar1",
     "filter_with_gaps",
     "fixed_lag",
@@ -78,6 +99,7 @@ __all__ = [
     "laplace_loglik",
     "learn_scales",
     "level_loglik",
+    "loading_update",
     "log_between",
     "log_leverage",
     "log_poisson",
@@ -89,6 +111,7 @@ __all__ = [
     "mixture_factors",
     "move_chance",
     "mu_conditional",
+    "news_weights",
     "noise_update",
     "nudged",
     "optimal_step",
@@ -108,6 +131,7 @@ __all__ = [
     "smoothed_signal",
     "smoothed_steps",
     "split_rhat",
+    "stationary_start",
     "tangent_log_ratio",
     "total_variance",
     "trailing_limit",

@@ -4,9 +4,8 @@ import os
 from pathlib import Path
 from urllib.parse import quote
 
-from hiddenstates._kernel import PACKAGE
 from hiddenstates.course import exercises
-from hiddenstates.course.files import write_new
+from hiddenstates.course.files import HOME, write_new
 
 README = """# Hidden States: a course folder
 
@@ -23,12 +22,10 @@ To get a fresh copy of a file, move yours away and run `hiddenstates init .` aga
 
 
 def _materials() -> dict[Path, bytes]:
-    """Read the book from the wheel, or from the checkout that an editable install points to."""
-    home = PACKAGE / "_book" if (PACKAGE / "_book").is_dir() else PACKAGE.parents[1]
-    files = [home / name for name in ("_config.yml", "_toc.yml", "LICENSE-TEXT")]
+    files = [HOME / name for name in ("_config.yml", "_toc.yml", "LICENSE-TEXT")]
     for pattern in ("book/[!.]*.*", "book/other-packages/*.*", "exercises/*.ipynb"):
-        files += home.glob(pattern)
-    return {file.relative_to(home): file.read_bytes() for file in sorted(files)}
+        files += HOME.glob(pattern)
+    return {file.relative_to(HOME): file.read_bytes() for file in sorted(files)}
 
 
 def init(root: Path) -> None:

@@ -31,15 +31,24 @@ configure(c, Path(__file__).parent)
 '''
 
 
+def _meant_by(root: Path, chapter: int | str) -> list[Path]:
+    """Find exercises by name or number. If ours share a number with others, it means the others."""
+    notebooks = sorted(root.glob("exercises/*.ipynb"))
+    if isinstance(chapter, str):
+        return [path for path in notebooks if Path(chapter).name in (path.name, path.stem)]
+    found = [path for path in notebooks if path.name.startswith(f"{chapter:02}-")]
+    return [path for path in found if not (files.HOME / "exercises" / path.name).exists()] or found
+
+
 class Assignment:
     """One chapter's exercises, and the places where nbgrader keeps them."""
 
-    def __init__(self, root: Path, chapter: int) -> None:
-        found = sorted(root.glob(f"exercises/{chapter:02}-*.ipynb"))
+    def __init__(self, root: Path, chapter: int | str) -> None:
+        found = _meant_by(root, chapter)
         if len(found) != 1:
             raise ValueError(
-                f"chapter is {chapter}, but {len(found)} notebooks in exercises/ start with "
-                f"{chapter:02}-; give the number of exactly one."
+                f"chapter is {chapter}, but {len(found)} notebooks in exercises/ match it; give "
+                "the number or the file name of exactly one."
             )
         if re.search(r"[][*?{}]", str(root)):
             raise ValueError(f"nbgrader cannot work in {root}; rename it without brackets, * or ?.")
@@ -108,7 +117,7 @@ class Assignment:
             shutil.rmtree(self.notebook(stage, student).parent, ignore_errors=True)
 
 
-def release(root: Path, chapter: int) -> None:
+def release(root: Path, chapter: int | str) -> None:
     """Write the notebook that students get, and record its tests and marks."""
     work = Assignment(root, chapter)
     config, source = work.settings(), nbformat.read(work.original, as_version=4)
@@ -169,7 +178,7 @@ def _cautions(work: Assignment, student: str, gradebook: Any) -> Iterator[str]:
         yield "added text and left an answer cell as it was, which counts as no answer"
 
 
-def collect(root: Path, chapter: int, folder: Path) -> int:
+def collect(root: Path, chapter: int | str, folder: Path) -> int:
     """Copy each student's notebook in, and name whatever could not be taken."""
     work = Assignment(root, chapter)
     work.require_release()
@@ -196,7 +205,7 @@ def collect(root: Path, chapter: int, folder: Path) -> int:
     return int(taken < len(by_name))
 
 
-def grade(root: Path, chapter: int, timeout: int, again: bool) -> int:
+def grade(root: Path, chapter: int | str, timeout: int, again: bool) -> int:
     """Run what has not been run, then write every feedback page and the table of marks."""
     from hiddenstates._warm import compile_everything
 
