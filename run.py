@@ -123,7 +123,7 @@ def parse(arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
     which.add_argument("--quick", action="store_true", help="only the unit tests")
     which.add_argument("--browser", action="store_true", help="also test the book in Chromium")
     which.add_argument(
-        "--sweep", action="store_true", help="every chapter under other settings; planted errors"
+        "--sweep", action="store_true", help="other settings, long checks, planted errors"
     )
 
     options, rest = parser.parse_known_args(arguments)

@@ -12,6 +12,7 @@ import hiddenstates as hs
 
 LEVEL = hs.LocalLevel(obs_var=9, level_var=1, C0=10)
 TREND = hs.Trend(obs_var=9, level_var=1, slope_var=0.1, C0=10)
+ARIMA = hs.ARMA(ma=[0.2], diff=1, shock_var=9)
 SV = hs.SV(mu=2, phi=0.9, sigma=0.4)
 MIXTURE = hs.SVMixture(phi=0.8, q=1, m0=1, m1=-2, r0=3, r1=5, pi=0.4)
 Y = (SV.simulate(40, rng=0).y * 2).round()
@@ -40,10 +41,11 @@ def calls(function, models, **options):
 LINEAR = [LEVEL, TREND]
 CALLS = {
     **calls(hs.kalman_filter, LINEAR),
-    **calls(hs.kalman_smoother, LINEAR),
+    **calls(hs.kalman_smoother, [*LINEAR, ARIMA]),
+    **calls(hs.kalman_em, LINEAR, iterations=3),
     **calls(hs.forecast, LINEAR, steps=2),
     **calls(hs.log_likelihood, [*LINEAR, SV, MIXTURE]),
-    **calls(hs.maximum_likelihood, [*LINEAR, SV]),
+    **calls(hs.maximum_likelihood, [*LINEAR, ARIMA, SV]),
     **calls(hs.ffbs, LINEAR, draws=2, rng=1),
     **calls(hs.precision_sampler, LINEAR, draws=2, rng=1),
     **calls(hs.grid_filter, [LEVEL, SV], points=100),

@@ -31,6 +31,11 @@ def plural(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def with_article(name: str) -> str:
+    """Write "a" or "an" before a name."""
+    return f"{'an' if name[0] in 'AEIO' else 'a'} {name}"
+
+
 def future_labels(labels: pd.Index, steps: int) -> pd.Index:
     """Continue evenly spaced labels. If they have no pattern, count the steps ahead."""
     if isinstance(labels, pd.PeriodIndex):

@@ -86,11 +86,23 @@ def broken_links(file):
             yield link["href"]
 
 
-@pytest.mark.parametrize("name", PAGES + EXTRAS)
-def test_a_page_loads_cleanly_with_its_maths(page, problems, site, name):
+@each_page
+def test_a_page_loads_cleanly_with_its_maths_and_fits_a_phone(page, problems, site, name):
+    page.set_viewport_size({"width": 390, "height": 800})
     visit(page, site + name)
-    assert problems == []
-    assert unrendered_maths(page) == []
+    page.evaluate(
+        """() => {
+        document.querySelectorAll("article details").forEach(fold => fold.open = true);
+        document.querySelectorAll(".toggle-hidden > .admonition-title").forEach(t => t.click());
+    }"""
+    )
+    assert unrendered_maths(page) == problems == overflowing(page) == []
+
+
+@pytest.mark.parametrize("name", EXTRAS)
+def test_the_other_pages_load_cleanly(page, problems, site, name):
+    visit(page, site + name)
+    assert unrendered_maths(page) == problems == []
 
 
 @pytest.mark.parametrize("name", PAGES + EXTRAS)
@@ -106,19 +118,6 @@ def test_a_page_is_light_and_its_figures_are_described(name):
         assert picture.find_parent("figure").select_one(".caption-text").text
 
 
-@each_page
-def test_nothing_overflows_on_a_phone(page, site, name):
-    page.set_viewport_size({"width": 390, "height": 800})
-    visit(page, site + name)
-    page.evaluate(
-        """() => {
-        document.querySelectorAll("article details").forEach(fold => fold.open = true);
-        document.querySelectorAll(".toggle-hidden > .admonition-title").forEach(t => t.click());
-    }"""
-    )
-    assert overflowing(page) == []
-
-
 @pytest.mark.parametrize("chapter", [ROOT / "book" / "preface.ipynb", *CHAPTERS], ids=address)
 def test_sliders_work_from_a_file_by_key_and_mouse_and_alone(page, problems, chapter):
     visit(page, (HTML / address(chapter)).as_uri())
@@ -131,11 +130,12 @@ def test_sliders_work_from_a_file_by_key_and_mouse_and_alone(page, problems, cha
     for figure in figures.all():
         control, picture = figure.locator("input"), figure.locator("img")
         control.press("Home")
-        before, seen = pictures(), {picture.screenshot()}
+        before, first, seen = pictures(), picture.screenshot(), {picture.get_attribute("src")}
         for _ in range(int(control.get_attribute("max"))):
             control.press("ArrowRight")
-            seen.add(picture.screenshot())
+            seen.add(picture.get_attribute("src"))
         assert len(seen) == int(control.get_attribute("max")) + 1
+        assert picture.screenshot() != first
         assert sum(a != b for a, b in zip(before, pictures(), strict=True)) == 1
         control.click(position={"x": 2, "y": 10})
         assert pictures() == before

@@ -2,7 +2,7 @@ import pytest
 
 from project import hiddenstates, python
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.sweep]
 # A lecture's worth of calls, with other data and options than the command uses.
 SCRIPT = """
 import gc, warnings

@@ -28,6 +28,7 @@ SLIPS = {
         ("L @ P @ L.T", "P", "P must be updated"),
         ("-np.log(2 * np.pi * Q_inf) / 2", "0", "still has a term"),
         ("Q_inf > 1e-8", "P.any()", "not by P itself"),
+        ("Q_inf > 1e-8", "Q_inf > 0", "only rounding"),
         ("P @ F / Q_inf", "C @ F / Q", "comes from P"),
     ],
     "drifting_filter": [

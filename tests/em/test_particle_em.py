@@ -37,8 +37,8 @@ def with_gaps(y):
     ("model", "years", "top", "room"),
     [
         (SV, "1981_85", -918.6526, 0.05),
-        (MIXTURE, "1981_85", -1993.777, 0.3),
-        (MIXTURE, "1996_98", -1551.011, 0.3),
+        pytest.param(MIXTURE, "1981_85", -1993.777, 0.3, marks=pytest.mark.sweep),
+        pytest.param(MIXTURE, "1996_98", -1551.011, 0.3, marks=pytest.mark.sweep),
     ],
 )
 def test_the_published_series_on_ten_seeds(model, years, top, room, monkeypatch):
@@ -287,6 +287,7 @@ def test_bad_input(model, y, options, words):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_a_first_step_on_few_paths_does_not_jump_to_a_lesser_peak():
     returns = (100 * np.log(hs.datasets.pound_1999_2024())).diff()["2011":"2014"]
     y = np.log((returns - returns.mean()) ** 2)

@@ -63,7 +63,7 @@ def structured_cases():
     yield trend + hs.Seasonal(4, seasonal_var=0.2, harmonics=2, C0=INF), y
     yield level + hs.Regression(late, C0=INF), y
     yield level + hs.Seasonal(3, C0=INF) + hs.Regression(~late, C0=INF), y
-    yield level + hs.Regression(100 * np.sqrt(np.arange(16)), C0=INF), y
+    yield level + hs.Regression(np.sqrt(np.arange(16)), C0=INF), y
     yield replace(trend, obs_var=0) + hs.ARMA(ar=[1.2, -0.4], shock_var=1), y
     yield level + hs.Cycle(period=5, damping=0.7, cycle_var=1, C0=INF), y
     yield hs.ARMA(ma=[0.4], diff=1, period=4, seasonal_diff=1, seasonal_ma=[0.3], shock_var=2), y
@@ -265,3 +265,26 @@ def test_the_default_start_warns_whenever_it_pulls():
 def test_every_method_warns_of_a_pull(method):
     with pytest.warns(RuntimeWarning, match="pulled level"):
         method(hs.LocalLevel(obs_var=1.5e6, level_var=1.5e5), 10 * hs.datasets.nile())
+
+
+def test_a_regression_in_large_units_whose_first_value_is_small():
+    rng = np.random.default_rng(2)
+    x = rng.normal(size=40)
+    y = np.r_[2500, (17_000 * x + 18_000 * rng.normal(size=40))[1:]]
+    with pytest.warns(RuntimeWarning, match="pulled coef towards zero.*C0=np.inf"):
+        assert round(hs.kalman_filter(hs.Regression(x, obs_var=18_000**2), y).mean[-1]) == 9734
+    fit = hs.maximum_likelihood(hs.Regression(x, obs_var=1e8, C0=INF), y)
+    assert round(fit.coefficients["estimate"].item()) == 18_704
+
+
+@pytest.mark.parametrize("C0", [INF, 1e7, 1e5])
+def test_the_residuals_of_the_start_are_left_out(C0):
+    rng = np.random.default_rng(18)
+    season = np.tile(5 * np.sin(np.arange(12) * np.pi / 6), 4)
+    y = 50 + np.cumsum(0.3 * rng.normal(size=48)) + season + rng.normal(size=48)
+    model = hs.Trend(obs_var=1, level_var=0.09, slope_var=0, C0=C0) + hs.Seasonal(12, C0=C0)
+    e = hs.kalman_filter(model, y).residuals
+    assert np.isnan(e).sum() == 13 * (C0 == INF)
+    assert e[13:].var() == pytest.approx(0.913, abs=0.001)
+    fit = hs.maximum_likelihood(model, y, fixed=["level_var"])
+    assert fit.residuals.isna().tolist() == [True] * 13 + [False] * 35

@@ -133,7 +133,10 @@ def test_a_variance_at_zero_is_announced():
 
 def test_parameters_that_cannot_be_told_apart_are_announced():
     twins = hs.LocalLevel(obs_var=1e4, level_var=500) + hs.LocalLevel(obs_var=0, level_var=500)
-    with pytest.warns(RuntimeWarning, match="no single peak in obs_var, level_var, level_var_2"):
+    with (
+        pytest.warns(RuntimeWarning, match="y does not determine level, level_2"),
+        pytest.warns(RuntimeWarning, match="no single peak in obs_var, level_var, level_var_2"),
+    ):
         fit = hs.maximum_likelihood(twins, NILE)
     assert fit.summary()["se"].isna().all()
 

@@ -31,7 +31,9 @@ def posterior(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["shipped", "1981_85", "awkward"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("shipped", marks=pytest.mark.sweep), "1981_85", "awkward"]
+)
 @pytest.mark.parametrize("method", EXACT)
 def test_the_exact_posterior(method, name):
     y, (mean, sd) = AWKWARD if name == "awkward" else demeaned(name), posterior(name)

@@ -121,3 +121,35 @@ def test_too_much_differencing_is_named():
 def test_bad_input(given, words):
     with pytest.raises((ValueError, TypeError), match=words):
         hs.ARMA(shock_var=1, **given)
+
+
+def test_a_start_far_from_the_mean_does_not_end_at_a_unit_root():
+    y = hs.ARMA(ar=[0.6], shock_var=1, mean=1e4).simulate(100, rng=1).y
+    fit = hs.maximum_likelihood(hs.ARMA(ar=[0], mean=0, shock_var=1), y)
+    theirs = SARIMAX(y - 1e4, order=(1, 0, 0), trend="c").fit(**TIGHT)
+    assert fit.loglik == pytest.approx(theirs.llf, abs=1e-4)
+
+
+def test_two_roots_near_the_circle_are_not_on_it():
+    y = hs.ARMA(ar=[1.98, -0.9801], shock_var=1).simulate(3000, rng=1).y
+    fit = hs.maximum_likelihood(hs.ARMA(ar=[0, 0], shock_var=1), y)
+    assert abs(fit.estimates["ar[0]"] - 1.98) < 4 * fit.se["ar[0]"]
+
+
+def test_a_damping_that_ends_at_one_is_named():
+    y = np.sin(np.arange(60.0)) + 0.1 * np.diff(Y, prepend=0)
+    with pytest.warns(RuntimeWarning, match="damping at the end of its range"):
+        hs.maximum_likelihood(
+            hs.Cycle(period=6.2, damping=0.9, cycle_var=0, obs_var=1, C0=1),
+            y * 1.02 ** np.arange(60),
+        )
+
+
+@pytest.mark.parametrize("other", [{"diff": 2}, {"C0": 1e7}])
+def test_a_saved_fit_is_not_loaded_into_another_model(other, tmp_path):
+    walk, noise = hs.ARMA(diff=1, shock_var=1), hs.ARMA(shock_var=1)
+    fit = hs.kalman_em(walk + noise, Y, fixed=["shock_var_2"])
+    fit.save(path := tmp_path / "fit.json")
+    assert repr(hs.load_fit(path, walk + noise)) == repr(fit)
+    with pytest.raises(ValueError, match="differs from the saved one"):
+        hs.load_fit(path, replace(walk, **other) + noise)

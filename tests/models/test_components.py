@@ -112,7 +112,7 @@ def test_replace_checks_and_rebuilds():
         (lambda: hs.LocalLevel(obs_var=[1, 2], level_var=1), "obs_var has shape"),
         (lambda: hs.LocalLevel(obs_var=1, level_var="1"), "level_var holds the text"),
         (lambda: hs.LocalLevel(obs_var=True, level_var=1), "obs_var must hold real"),
-        (lambda: hs.LocalLevel(obs_var=1, level_var=1, C0=np.inf), "C0 has a missing or inf"),
+        (lambda: hs.LocalLevel(obs_var=1, level_var=1, C0=np.nan), "C0 has a missing or inf"),
         (lambda: hs.LocalLevel(level_var=1), "obs_var"),
         (lambda: hs.Trend(level_var=1, slope_var=1, m0=[1, 2, 3]), "m0 has shape"),
         (lambda: hs.Trend(level_var=1, slope_var=1, C0=-1), "C0 is -1"),

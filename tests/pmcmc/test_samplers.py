@@ -25,7 +25,10 @@ def assert_near(draws, exact):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "sampler",
-    [partial(hs.pmmh, particles=200, draws=4000), partial(hs.particle_gibbs, draws=15_000)],
+    [
+        partial(hs.pmmh, particles=200, draws=4000),
+        pytest.param(partial(hs.particle_gibbs, draws=15_000), marks=pytest.mark.sweep),
+    ],
     ids=["pmmh", "gibbs"],
 )
 def test_the_exact_posterior_of_the_published_pound(sampler):

@@ -90,7 +90,7 @@ def kalman_em(
             expected = Expectation(model, series)
             rows.append(dict(step.values))
             logliks.append(expected.loglik)
-            converged = _still_to_gain(logliks) < tolerance
+            converged = bool(_still_to_gain(logliks) < tolerance)
             bar.show(len(rows) - 1)
 
     done = plural(len(rows) - 1, "iteration")

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -11,8 +12,10 @@ import pandas as pd
 
 from hiddenstates import _files, _plots
 from hiddenstates._checks import Series, listed
+from hiddenstates._tables import with_article
 from hiddenstates.exact import assessment
 from hiddenstates.models.model import Model
+from hiddenstates.models.places import arrays_of
 from hiddenstates.models.protocol import offered
 from hiddenstates.models.series import digest, with_lags
 from hiddenstates.models.unknowns import parameters_of
@@ -161,6 +164,7 @@ class Fit(Generic[Estimated]):
         contents |= {name: _written(getattr(self, name)) for name in _TABLES}
         T = min(map(len, self.model._covariates().values()), default=0)
         contents["covariates"] = T, digest(self.model, np.zeros(T))
+        contents["matrices"] = _outline(self.model, T)
         with _files.to_write(path, overwrite) as file:
             file.write(json.dumps(contents, indent=1).encode())
 
@@ -193,6 +197,13 @@ def observations(model: Any, series: Series) -> int:
     return int((~np.isnan(series.values[with_lags(model, series.values).seen])).sum())
 
 
+def _outline(model: Any, T: int) -> list[float]:
+    """Give some sums by which a linear model's matrices are known again, whatever the rounding."""
+    arrays = arrays_of(model).values() if offered(model, "to_dlm") else ()
+    flat = (np.abs(M[: T or 1] if M.ndim == 3 else M).ravel() for M in arrays)
+    return [float(entries @ np.sqrt(1 + np.arange(len(entries)))) for entries in flat]
+
+
 def _written(table: Any) -> Any:
     """Turn a table into lists. Of its labels, only names are kept."""
     if table is None:
@@ -220,8 +231,8 @@ def load_fit(path: str | os.PathLike[str], model: Estimated) -> Fit[Estimated]:
     path : str or path
         The file.
     model : Model
-        A model like the one that was fitted, with the same covariates and arrays. Its parameters
-        and constants are replaced by those in the file.
+        A model like the one that was fitted, with the same covariates, arrays and structure. Its
+        parameters are replaced by those in the file.
 
     Examples
     --------
@@ -240,7 +251,7 @@ def load_fit(path: str | os.PathLike[str], model: Estimated) -> Fit[Estimated]:
         if not (newer := contents["version"] > VERSION):
             fields = {name: contents[name] for name in _PLAIN}
             values, kind = contents["held"] | contents["estimates"], contents["model"]
-            T, mark = contents["covariates"]
+            (T, mark), outline = contents["covariates"], np.array(contents["matrices"], float)
             fields |= {name: _read(contents[name], axis) for name, axis in _TABLES.items()}
     except (ValueError, TypeError, LookupError):
         raise ValueError(
@@ -249,8 +260,17 @@ def load_fit(path: str | os.PathLike[str], model: Estimated) -> Fit[Estimated]:
     if newer:
         raise ValueError(f"path {str(path)!r} is in a later format; upgrade hiddenstates.")
     if kind != type(model).__name__ or not set(fields["estimates"]) <= set(present) <= set(values):
-        raise ValueError(f"model is not like the saved one; give a {kind} with {listed(values)}.")
+        raise ValueError(
+            f"model is not like the saved one; give {with_article(kind)} with {listed(values)}."
+        )
     if digest(model, np.zeros(T)) != mark:
         raise ValueError("model has other covariates than the saved one; give those that it had.")
     changed = {name: values[name] for name, item in present.items() if values[name] != item.value}
-    return Fit(model=model._with(changed), **fields)
+    with suppress(TypeError, ValueError):
+        found = _outline(model := model._with(changed), T)
+        if len(found) == len(outline) and np.allclose(found, outline, rtol=1e-7, atol=0):
+            return Fit(model=model, **fields)
+    raise ValueError(
+        "model differs from the saved one in more than its parameters; give it the same start, "
+        "differencing, periods and quarterly columns."
+    )

@@ -132,8 +132,11 @@ class _Runaway(Exception):
 class _Search(ABC):
     """A search for the maximum, and what can go wrong on each route."""
 
-    def __init__(self, unknowns: Estimands, series: Series, scanned: Any) -> None:
-        self.unknowns, self.series, self.scanned = unknowns, series, scanned
+    def __init__(self, unknowns: Estimands, series: Series, *, scans: bool) -> None:
+        self.unknowns, self.series = unknowns, series
+        ranges = np.array([item.high - item.low for item in unknowns.each.values()])
+        self.logs = unknowns.positive & scans
+        self.logits = (unknowns.partials | np.isfinite(ranges)) & ~unknowns.angles & scans
 
     @abstractmethod
     def loglik(self, model: Any) -> float: ...
@@ -147,17 +150,14 @@ class _Search(ABC):
 
     def flaw(self, z: Array) -> str:
         """Say why the Hessian would mean nothing here, if there is a reason."""
-        if (np.abs(np.tanh(z[self.unknowns.partials])) > 0.9999).any():
-            return "The best fit has a root on the unit circle (is y differenced the right amount?)"
         singular = (np.abs(np.cos(z[self.unknowns.angles])) < 10 * optimise.STEP).any()
         return "The best fit has a singular matrix of correlations" * bool(singular)
 
     def from_start(self, z: Array) -> _Peak:
         unknowns, f = self.unknowns, self.f
         try:
-            z, converged = optimise.maximise(
-                f, z, unknowns.unbounded, self.scanned, unknowns.angles
-            )
+            kinds = unknowns.unbounded, self.logs, self.logits, unknowns.angles
+            z, converged = optimise.maximise(f, z, *kinds)
             if exchange := unknowns.relabelling(z):
                 z = unknowns.coordinates(exchange(unknowns.values(z)))
             units = optimise.units_of(f, z, unknowns.unbounded)
@@ -190,7 +190,7 @@ class _Search(ABC):
 
 class _ByKalman(_Search):
     def __init__(self, unknowns: Estimands, series: Series) -> None:
-        super().__init__(unknowns, series, unknowns.positive)
+        super().__init__(unknowns, series, scans=True)
         require_enough(unknowns.model, series, len(unknowns.names))
 
     def loglik(self, model: Any) -> float:
@@ -198,7 +198,12 @@ class _ByKalman(_Search):
 
     def best(self) -> _Peak:
         uncertain = self._forecast_sd(self.unknowns.model) > 0  # an impossible start ends here
-        peak = self.from_start(self.unknowns.start)
+        starts = [self.unknowns.start]
+        if self.unknowns.polynomials:  # their likelihoods often have several peaks
+            starts += guesses(self.unknowns, self.series)
+        peak = max(
+            map(self.from_start, starts), key=lambda peak: peak.loglik + 1e-3 * bool(peak.se)
+        )
         size = np.fmax.reduce(np.abs(self.series.values), axis=0, initial=0.0)
         if (self._forecast_sd(self.unknowns.at(peak.z)) <= 1e-13 * size + 1e-60)[uncertain].any():
             raise ValueError(
@@ -206,6 +211,14 @@ class _ByKalman(_Search):
                 "grows without limit as the variances shrink; check y, or hold obs_var with fixed=."
             )
         return peak
+
+    def flaw(self, z: Array) -> str:
+        for i in np.flatnonzero(self.logits & (np.abs(z) > optimise.FAR)):
+            if abs(z[i]) > 12 or self.f(z + np.sign(z[i]) * np.eye(len(z))[i]) > self.f(z) - 1e-3:
+                if self.unknowns.partials[i]:
+                    return "The best fit has a root on the unit circle (is y rightly differenced?)"
+                return f"The best fit has {self.unknowns.names[i]} at the end of its range"
+        return super().flaw(z)
 
     def _forecast_sd(self, model: Any) -> Array:
         """Give the standard deviation of the forecast of each value, and NaN if it is missing."""
@@ -218,7 +231,7 @@ class _ByGrid(_Search):
     """Near the end of a parameter's range a grid grows without limit, so the search stops there."""
 
     def __init__(self, unknowns: Estimands, series: Series, pieces: Pieces) -> None:
-        super().__init__(unknowns, series, np.zeros(len(unknowns.names), bool))
+        super().__init__(unknowns, series, scans=False)
         require_informative(unknowns.model, series, len(unknowns.names))
         self.starts, self.highest = [unknowns.start, *guesses(unknowns, series)], -math.inf
         for z in self.starts:  # the model's own values, unless no grid can hold them

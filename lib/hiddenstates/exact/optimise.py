@@ -17,6 +17,7 @@ from hiddenstates._kernel import Array
 Objective = Callable[[Array], float]  # of coordinates, and -inf where they are not allowed
 
 NEGLIGIBLE = 1e-6  # a change in log-likelihood that no inference could notice
+FAR = 3  # a logit beyond this is near an end of its range
 STEP = 1e-3  # for second differences
 _JUMPS = math.log(10) * np.array([0.3, 1, 2, 3, 4, 6, 8, 10, 12, 15, 18, 21, 24, 28, 32])
 _ROUNDS = 20
@@ -52,11 +53,13 @@ def ascend(f: Objective, z: Array, units: Any = 1.0, **options: Any) -> Any:
     return found
 
 
-def maximise(f: Objective, z: Array, unbounded: Any, logs: Any, angles: Any) -> tuple[Array, bool]:
+def maximise(
+    f: Objective, z: Array, unbounded: Any, logs: Any, logits: Any, angles: Any
+) -> tuple[Array, bool]:
     """Return the best point found, and whether the search had stopped improving.
 
-    The last three arguments mark coordinates: those with no natural unit, the logarithms that are
-    to be scanned, and those that stand for correlations.
+    The last four arguments mark coordinates: those with no natural unit, the logarithms and the
+    logits that are to be scanned, and those that stand for correlations.
     """
     scanned = np.eye(len(z))[logs]
 
@@ -68,6 +71,8 @@ def maximise(f: Objective, z: Array, unbounded: Any, logs: Any, angles: Any) -> 
             if angles.any():  # or a correlation may be blamed for a scale
                 z = _scan(f, z, scanned)
             z = _scan(f, ascend(f, z, units_of(f, z, unbounded)).x, scanned)
+            for i in np.flatnonzero(logits & (np.abs(z) > FAR)):  # each end is a plateau too
+                z = _best(f, [z, *(np.where(np.arange(len(z)) == i, k, z) for k in range(-8, 9))])
             if settled := f(z) < before + NEGLIGIBLE:
                 break
         for direction in scanned:  # an ascent can approach zero but not reach it
@@ -89,10 +94,13 @@ def maximise(f: Objective, z: Array, unbounded: Any, logs: Any, angles: Any) -> 
 def _scan(f: Objective, z: Array, directions: Array) -> Array:
     """Try short and long jumps both ways, and take the shortest that gains about the most."""
     for direction in directions:
-        candidates = [z, *(z + sign * jump * direction for jump in _JUMPS for sign in (1, -1))]
-        heights = np.array([f(candidate) for candidate in candidates])
-        z = candidates[int(np.argmax(heights >= heights.max() - NEGLIGIBLE))]
+        z = _best(f, [z, *(z + sign * jump * direction for jump in _JUMPS for sign in (1, -1))])
     return z
+
+
+def _best(f: Objective, candidates: list[Array]) -> Array:
+    heights = np.array([f(candidate) for candidate in candidates])
+    return candidates[int(np.argmax(heights >= heights.max() - NEGLIGIBLE))]
 
 
 def information_at(f: Objective, z: Array, steps: Array) -> Array | None:

@@ -51,12 +51,13 @@ def ffbs(model: LinearModel, y: Any, *, draws: int = 1, rng: Seed = None) -> Arr
     """
     series, generator = linear_series(model, y, "ffbs"), as_rng(rng)
     draws, T = _shape(model, series, draws)
+    if level := level_of(model):
+        paths, (m, C, _) = np.empty((draws, T)), filter_level(level, series)
+        for some in batches(draws, 2e6 / T):
+            local_level.draw_paths(m, C, level[1], generator.standard_normal(out=paths[some]))
+    else:
+        paths = from_time_zero(model, series, draws, generator)[:, 1:]
     doubt_default_start(model, series)
-    if not (level := level_of(model)):
-        return _finished(from_time_zero(model, series, draws, generator)[:, 1:])
-    paths, (m, C, _) = np.empty((draws, T)), filter_level(level, series)
-    for some in batches(draws, 2e6 / T):
-        local_level.draw_paths(m, C, level[1], generator.standard_normal(out=paths[some]))
     return _finished(paths)
 
 

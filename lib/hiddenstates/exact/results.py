@@ -94,6 +94,8 @@ class FilterResult(States):
         The innovations standardised, so that under the model they are independent N(0, 1). The
         entries of a vector are standardised in turn, each given those before it. NaN where y is
         missing, was forecast with no error at all, or was spent on fixing a diffuse state.
+        Under a large finite C0, such as the default, those first ones are near zero instead, and
+        should be left out of any test. A fit's ``residuals`` leave them out.
     log_predictive : ndarray, shape (T,)
         The log score: each observation's term of `loglik`, and zero where it is missing.
     loglik : float

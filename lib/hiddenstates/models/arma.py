@@ -1,11 +1,13 @@
 """ARMA models, with differencing and seasonal terms (chapter 22)."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from hiddenstates._checks import as_count, as_finite, as_number
+from hiddenstates._kernel import Array
 from hiddenstates.models import polynomials
 from hiddenstates.models.components import Built, as_variance, variance
 from hiddenstates.models.linear import DLM
@@ -59,7 +61,7 @@ class ARMA(Built):
     ARMA(ma=[-0.4], shock_var=1, diff=1, period=12, seasonal_ma=[-0.6], seasonal_diff=1)
     """
 
-    component: ClassVar[str] = "arma"
+    _component: ClassVar[str] = "arma"
     ar: Any = parameter((), polynomial="ar")
     ma: Any = parameter((), polynomial="ma")
     shock_var: float = variance()
@@ -97,6 +99,15 @@ class ARMA(Built):
             m0, C0 = [*m0, 1], [*C0, 0]
         W, start = self.shock_var * np.outer(firsts, firsts), C0 if p + q else np.diag(C0)
         self._set(_dlm=DLM(F=F, G=G, V=self.obs_var, W=W, m0=m0, C0=start, state_names=names))
+
+    def starting_values(self, y: Array, unknown: Collection[str]) -> list[dict[str, float]]:
+        """Suggest the mean and variance of the differences. A wrong mean looks like a unit root."""
+        for lag in [1] * self.diff + [self.period or 1] * self.seasonal_diff:
+            y = y[lag:] - y[:-lag]
+        if len(y := y[~np.isnan(y)]) < 2 or not np.ptp(y):
+            return []
+        moments = {"mean": float(y.mean()), "shock_var": float(y.var())}
+        return [{name: value for name, value in moments.items() if name in unknown}]
 
     def _check(self) -> None:
         for name in ("ar", "ma", "seasonal_ar", "seasonal_ma"):

@@ -32,7 +32,12 @@ def variance(default: Any = ...) -> Any:
 
 def as_variance(C0: Any) -> float:
     """Return one state's variance at time 0, which is infinite for a diffuse start."""
-    if not isinstance(C0, float) or np.inf != C0:
+    if isinstance(C0, str):
+        raise ValueError(
+            f"C0 is {C0!r}; give a number, or np.inf for a diffuse start. A state that wanders "
+            "like a random walk is not stationary."
+        )
+    if not (isinstance(C0, float) and np.isposinf(C0)):
         VARIANCE.require("C0", C0 := as_number("C0", C0))
     return float(C0)
 
@@ -114,16 +119,12 @@ class LocalLevel(_Component):
     LocalLevel(obs_var=15099, level_var=1469.1)
     """
 
-    component: ClassVar[str] = "level"
+    _component: ClassVar[str] = "level"
     obs_var: float = variance()
     level_var: float = variance()
 
     def __post_init__(self) -> None:
         super().__post_init__()  # no matrices are made, so that a grid of many models stays cheap
-        if isinstance(self.C0, str):
-            raise ValueError(
-                f"C0 is {self.C0!r}, but a random walk is not stationary; give np.inf."
-            )
         self._set(m0=as_number("m0", self.m0), C0=as_variance(self.C0))
 
     def local_level(self) -> tuple[float, float, float, float]:
@@ -168,7 +169,7 @@ class Trend(_Component):
            [0., 1.]])
     """
 
-    component: ClassVar[str] = "trend"
+    _component: ClassVar[str] = "trend"
     level_var: float = variance()
     slope_var: float = variance()
 
@@ -209,7 +210,7 @@ class Seasonal(_Component):
     array([ 2., -4., -1.,  3.,  2., -4., -1.,  3.])
     """
 
-    component: ClassVar[str] = "seasonal"
+    _component: ClassVar[str] = "seasonal"
     period: float = field(kw_only=False)
     seasonal_var: float = variance(0.0)
     harmonics: int | None = None
@@ -259,6 +260,7 @@ class Cycle(_Component):
         The number of times in one turn, above 2. It is estimated unless it is fixed.
     damping : float
         From 0 to 1. At 1 the wave never dies, and needs another start, such as ``C0=np.inf``.
+        A fit holds it if it starts at 0 or 1.
     cycle_var : float
         The variance of each shock. That of the cycle is ``cycle_var / (1 - damping**2)``.
     obs_var : float, default 0
@@ -272,7 +274,7 @@ class Cycle(_Component):
     array([-4.  ,  1.  , -0.25])
     """
 
-    component: ClassVar[str] = "cycle"
+    _component: ClassVar[str] = "cycle"
     period: float = parameter(low=2)
     damping: float = parameter(low=0, high=1, closed=True)
     cycle_var: float = variance()
@@ -311,7 +313,7 @@ class Regression(_Component):
     array([1., 2.])
     """
 
-    component: ClassVar[str] = "regression"
+    _component: ClassVar[str] = "regression"
     X: Any = covariate()
     _: KW_ONLY
     coef_var: Any = variance(0.0)

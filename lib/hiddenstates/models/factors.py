@@ -27,7 +27,8 @@ class DynamicFactor(Built):
 
     The factors start from their stationary law. The variance of w fixes their scale, but not their
     signs. Several factors can also be rotated, unless k(k - 1)/2 loadings are held at zero, as they
-    are by `from_data`. A model of one series, added with ``+``, is repeated for each.
+    are by `from_data`. A model of one series, added with ``+``, is repeated for each. The
+    columns of y are read by position, so keep them in one order.
 
     Parameters
     ----------
@@ -52,8 +53,8 @@ class DynamicFactor(Built):
     array([ 1.,  2., -1.])
     """
 
-    component: ClassVar[str] = "common"
-    repeats_others: ClassVar[bool] = True
+    _component: ClassVar[str] = "common"
+    _repeats_others: ClassVar[bool] = True
     loadings: Any = parameter(sparse=True)
     ar: Any = parameter()
     obs_var: Any = variance()

@@ -59,7 +59,7 @@ class LinearModel(Model):
     0.9
     """
 
-    component: ClassVar[str] = ""  # its name in a smoother's frame of components
+    _component: ClassVar[str] = ""  # its name in a smoother's frame of components
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -109,7 +109,7 @@ class LinearModel(Model):
     def _components(self) -> list[str]:
         """Name each state's component. By default, one whose weight varies is a coefficient."""
         weights = np.ptp(dlm_of(self)._system.F, axis=0).any(axis=0)
-        return [self.component or ("regression" if varies else "signal") for varies in weights]
+        return [self._component or ("regression" if varies else "signal") for varies in weights]
 
     def _with_pieces(self, needs: Sequence[str]) -> Model:
         if offered(self, "draw_initial") or not offered(self, "to_dlm"):
@@ -357,7 +357,7 @@ class Sum(LinearModel):
         nested = (part.parts if isinstance(part, Sum) else (part,) for part in self.parts)
         self._set(parts=sum(nested, ()))
         width = max(part.observation_size for part in self.parts)
-        shared = any(getattr(part, "repeats_others", False) for part in self.parts)
+        shared = any(getattr(part, "_repeats_others", False) for part in self.parts)
         copies = [width if shared and part.observation_size == 1 else 1 for part in self.parts]
         repeated = map(_repeat, map(dlm_of, self.parts), copies)
         self._set(_copies=copies, _dlm=_stack(list(repeated)))

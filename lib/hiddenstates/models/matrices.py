@@ -121,8 +121,6 @@ def is_singular(cov: Array) -> bool:
 
 def stationary_covariance(G: Array, W: Array, chosen: Any) -> Array:
     """Solve C = G C G' + W for the chosen states, and put zeros for the others."""
-    from scipy.linalg import solve_discrete_lyapunov
-
     if G.ndim > 2 or W.ndim > 2:
         raise ValueError('C0 is "stationary", but G or W varies over time; give C0 as a matrix.')
     if G[np.ix_(chosen, ~chosen)].any():
@@ -136,7 +134,12 @@ def stationary_covariance(G: Array, W: Array, chosen: Any) -> Array:
             f'C0 is "stationary", but G has an eigenvalue of size {radius:.6g}; make every one '
             "smaller than 1, or give C0 as a matrix, or as np.inf for a diffuse start."
         )
-    C[block] = solve_discrete_lyapunov(G[block], W[block])
+    total, power = W[block], G[block]
+    for _ in range(60):  # each round doubles the terms of W + G W G' + ..., and subtracts nothing
+        total, power = total + power @ total @ power.T, power @ power
+        if not np.abs(power).max() > 1e-20:
+            break
+    C[block] = total
     alive = C.diagonal() > 1e-14 * np.abs(C).max()  # the others are zeros, but for rounding
     return np.asarray((C + C.T) / 2 * np.outer(alive, alive))
 

@@ -8,6 +8,8 @@ withdrawn from a subclass that overrides anything on which it rests.
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+from hiddenstates._tables import with_article
+
 ARGUMENTS = {
     "draw_initial": ("size", "rng"),
     "log_initial": ("x",),
@@ -70,7 +72,7 @@ def not_offered(model: Any, name: str, method: str, kind: str, argument: str = "
     if cause := overridden(type(model).__mro__, name):
         cause = f"overrides {cause} and so "
     return (
-        f"{argument} is a {type(model).__name__}, which {cause}is not {kind}, "
+        f"{argument} is {with_article(type(model).__name__)}, which {cause}is not {kind}, "
         f"as {method} needs.{alternatives(model, method)}"
     )
 

@@ -61,17 +61,19 @@ def diffuse_update(answer: Answer) -> str:
         (np.zeros((2, 2)), "With nothing diffuse"),
         (np.eye(2), "With both states diffuse"),
         (np.array([[4.0, -2], [-2, 1]]), "With a diffuse direction that F does not see"),
+        (1e-17 * np.eye(2), "With only rounding left in P"),
     ]:
-        hint = f"{case}, choose the gain by whether F P F' is above zero, and not by P itself."
+        hint = f"{case}, choose the gain by whether F P F' is above 1e-8, and not by P itself."
         found = call(answer, m, P, C, F, V, y, returns=returns, hint=hint)
-        R, spent = 1e7 * P + C, F @ P @ F > 0
+        R, spent = 1e7 * P + C, F @ P @ F > 1e-8
         Q, e = F @ R @ F + V, y - F @ m
         A, term = R @ F / Q, -(LOG_2PI + np.log(Q / 1e7**spent) + e**2 / Q) / 2
         usual = [
-            (m + C @ F * e / (F @ C @ F + V), "While F P F' is positive, the gain comes from P.")
+            (m + C @ F * e / (F @ C @ F + V), "While F P F' is positive, the gain comes from P."),
+            (m + F * e / (F @ F), f"{case}, F P F' is not above 1e-8, so use the ordinary gain."),
         ]
         compare("m", found[0], m + A * e, usual, case, tolerance=1e-5)
-        left = P - np.outer(P @ F, P @ F) / (F @ P @ F or 1)
+        left = P - np.outer(P @ F, P @ F) / (F @ P @ F) if spent else P
         compare("P", found[1] + 1, left + 1, [(P + 1, "P must be updated too, to L P L'.")], case)
         exact = R - np.outer(A, A) * Q - 1e7 * left
         bare = [(exact - V * np.outer(A, A), "You have left out A V A', the noise that A lets in.")]
@@ -132,6 +134,7 @@ def drifting_fit(answer: Answer) -> str:
         usable = (values > 0).all() and values.max() < 1e100
         return best.loglik - log_likelihood(_drifting(x, *values), y) if usable else np.inf
 
+    found = found.clip(max=1e100)
     if short(found) < 0.01:
         return "Your variances maximise the diffuse likelihood."
     for values, explanation in [
@@ -143,6 +146,6 @@ def drifting_fit(answer: Answer) -> str:
             raise Mistake(explanation)
     raise Mistake(
         f"You return V = {found[0]:.3g} and W = {found[1]:.3g}, but the maximum is at "
-        f"{best.estimates['obs_var']:.3g} and {best.estimates['level_var']:.3g}. Did you minimise "
-        "minus the log-likelihood?"
+        f"{best.estimates['obs_var']:.3g} and {best.estimates['level_var']:.3g}. Minimise minus "
+        "the log-likelihood. If a variance ran to zero, where it is flat, try Nelder-Mead."
     )

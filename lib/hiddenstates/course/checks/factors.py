@@ -11,7 +11,7 @@ FORGETS = "The state is only estimated. Its variance S belongs in the average of
 
 def _panel() -> Array:
     rng = np.random.default_rng(0)
-    y = rng.normal(size=(12, 1)).cumsum(axis=0) + rng.normal([0, 2, -1], 1, (12, 3))
+    y: Array = rng.normal(size=(12, 1)).cumsum(axis=0) + rng.normal([0, 2, -1], 1, (12, 3))
     y[0, 0] = y[4] = y[8:, 1] = np.nan
     return y
 
@@ -71,7 +71,12 @@ def common_moments(answer: Answer) -> str:
         _moments(y, b, V, 0.7),
     )
     zeros = _moments(np.nan_to_num(y), b, V, 0.7)[1]
-    compare("S", found[1], S, [(zeros, "A missing value adds no precision. You count it.")])
+    whole_rows = _moments(y + 0 * y.sum(axis=1, keepdims=True), b, V, 0.7)[1]
+    mistakes = [
+        (zeros, "A missing value adds no precision. You count it."),
+        (whole_rows, "When one series is missing, the others in its row still count."),
+    ]
+    compare("S", found[1], S, mistakes)
     compare("s", found[0], s, [(_moments(y, 0 * b, V, 0.7)[0], "Take the offsets b from y first.")])
     mistakes = [
         (np.diff(s) ** 2, FORGETS),
@@ -88,13 +93,16 @@ def common_step(answer: Answer) -> str:
     s, S, D, _ = _moments(y := _panel(), np.ones(3), np.ones(3), 0.7)
     returns, hint = {"b": (3,), "V": (3,), "W": ()}, "s[0] is time 0, and y has gaps."
     found, (b, V, W) = call(answer, y, s, S, D, returns=returns, hint=hint), _step(y, s, S, D)
+    free = np.nanmean(y - s[1:, None], axis=0)
     mistakes = [
-        (np.nanmean(y - s[1:, None], axis=0), "Hold the first offset at zero."),
+        (free, "Hold the first offset at zero."),
+        (free - free[0], "Set only b[0] to zero. The other offsets stay as they are."),
         (_step(y, np.roll(s, 1), S, D)[0], "Row t of y goes with s[t + 1], since s[0] is time 0."),
     ]
     compare("b", found[0], b, mistakes)
     mistakes = [
         (_step(y, s, 0 * S, D)[1], FORGETS),
+        (V - (free - b) ** 2, "Set b[0] to zero before you use b to find V."),
         (V * np.isfinite(y).mean(axis=0), "Divide by each series' own number of observations."),
     ]
     compare("V", found[1], V, mistakes)
@@ -109,7 +117,8 @@ def common_em(answer: Answer) -> str:
     for _ in range(4):
         path.append(_step(y, *_moments(y, *path[-1])[:3]))
     found = call(answer, y, 3, returns={"b": (3,), "V": (3,), "W": ()})
-    mistakes = [(np.hstack(path[k]), "Take exactly `steps` steps.") for k in (2, 4)]
-    mistakes += [(np.hstack(path[1]), "Each E-step must use the latest estimates.")]
-    compare("(b, V, W)", np.hstack(found), np.hstack(path[3]), mistakes, "After three steps")
+    for i, name in enumerate("bVW"):
+        mistakes = [(path[k][i], "Take exactly `steps` steps.") for k in (2, 4)]
+        mistakes += [(path[1][i], "Each E-step must use the latest estimates.")]
+        compare(name, found[i], path[3][i], mistakes, "After three steps")
     return "Your algorithm follows the exact path of EM."
