@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import hiddenstates as hs
 
 LEVEL = hs.LocalLevel(obs_var=1, level_var=0.1, C0=10)
@@ -22,6 +24,11 @@ def sample_sv(_: Any, y: Any, **options: Any) -> Any:
     return hs.sample_sv(y, **options)
 
 
+def factors(series: int) -> hs.DynamicFactor:
+    loadings = np.tril(np.random.default_rng(0).normal(size=(series, 3)))
+    return hs.DynamicFactor(loadings=loadings, ar=np.eye(3) / 2, obs_var=np.ones(series))
+
+
 # A method, its model, its other arguments, and the sizes to be multiplied in turn.
 CASES: list[tuple[Callable[..., Any], Any, dict[str, Any], dict[str, int]]] = [
     *(
@@ -32,6 +39,12 @@ CASES: list[tuple[Callable[..., Any], Any, dict[str, Any], dict[str, int]]] = [
     (hs.ffbs, TREND, {"rng": 1}, {"T": 1000, "draws": 20}),
     (hs.precision_sampler, TREND, {"rng": 1}, {"T": 1000, "draws": 20}),
     (hs.maximum_likelihood, LEVEL, {}, {"T": 1000}),
+    (
+        hs.kalman_em,
+        factors,
+        {"iterations": 20, "tolerance": 1e-9, "progress": False},
+        {"T": 300, "series": 10},
+    ),
     (hs.log_likelihood, SV, {}, {"T": 1000}),
     (hs.grid_smoother, SV, {"points": 100, "bounds": (-6, 4)}, {"T": 200}),
     (hs.sample_dlm, LEVEL, CHAIN, {"T": 1000, "draws": 500}),
@@ -72,11 +85,12 @@ def main(word: str) -> None:
             runs = []
             for factor in (1, 10, 100):
                 given = sizes | {name: size * factor}
-                y = model.simulate(given.pop("T"), rng=0).y
-                runs.append(partial(method, model, y, **options, **given))
+                made = model(given.pop("series")) if callable(model) else model
+                y = made.simulate(given.pop("T"), rng=0).y
+                runs.append(partial(method, made, y, **options, **given))
             runs[0]()  # compile
             seconds, peaks = zip(*map(measure, runs), strict=True)
-            label = "13 states" if model is MONTHLY else type(model).__name__
+            label = "13 states" if model is MONTHLY else type(made).__name__
             cells = [f"`{method.__name__}`", label, f"{name} = {size:,}"]
             cells += [rounded(1000 * s for s in seconds), rounded(peaks)]
             print(f"| {' | '.join(cells)} |", flush=True)

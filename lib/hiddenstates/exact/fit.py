@@ -1,33 +1,22 @@
-"""What maximum likelihood and EM return, and the file that holds it."""
+"""What maximum likelihood and EM return."""
 
-import json
 import math
 import os
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from hiddenstates import _files, _plots
+from hiddenstates import _plots
 from hiddenstates._checks import Series, listed
-from hiddenstates._tables import with_article
-from hiddenstates.exact import assessment
+from hiddenstates.exact import assessment, fit_file
 from hiddenstates.models.model import Model
-from hiddenstates.models.places import arrays_of
 from hiddenstates.models.protocol import offered
-from hiddenstates.models.series import digest, with_lags
-from hiddenstates.models.unknowns import parameters_of
+from hiddenstates.models.series import with_lags
 
 Estimated = TypeVar("Estimated", bound=Model)
-FORMAT, VERSION = "hiddenstates fit", 1
-_PLAIN = ("estimates", "se", "loglik", "observations", "converged", "reason", "_starts", "_profile")
-_TABLES = {
-    "history": "iteration",
-    "coefficients": None,
-    "residuals": None,
-}  # and their indexes' names
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -55,11 +44,8 @@ class Fit(Generic[Estimated]):
     reason : str
         After EM: why it stopped.
     coefficients : pandas.DataFrame or None
-        In a linear model, the ``estimate`` and ``se`` of each regression coefficient, at the last
-        time if it drifts. They take the other estimates as known.
-    residuals : pandas.Series, pandas.DataFrame or None
-        In a linear model, the standardised forecast errors. Those that only fix a diffuse or very
-        wide start are NaN.
+        The ``estimate`` and ``se`` of any regression coefficients in a linear model, at the last
+        time if they drift. They take the other estimates as known.
     """
 
     model: Estimated
@@ -71,7 +57,7 @@ class Fit(Generic[Estimated]):
     history: Any = None
     reason: str = ""
     coefficients: Any = None
-    residuals: Any = None
+    _errors: Any = None  # the residuals, or a function that finds them
     _starts: int = 0  # the starting states that count as estimates
     _profile: float | None = None  # the log-likelihood with the coefficients at their estimates
 
@@ -93,6 +79,14 @@ class Fit(Generic[Estimated]):
     def _criterion(self, cost: float) -> float:
         loglik = self.loglik if self._profile is None else self._profile
         return cost * (len(self.estimates) + self._starts) - 2 * loglik
+
+    @cached_property
+    def residuals(self) -> Any:
+        """A linear model's standardised forecast errors, as a Series or a DataFrame, or else None.
+
+        Those that only fix a diffuse or very wide start are NaN.
+        """
+        return self._errors() if callable(self._errors) else self._errors
 
     @property
     def held(self) -> dict[str, float]:
@@ -159,18 +153,11 @@ class Fit(Generic[Estimated]):
         overwrite : bool, default False
             Whether to replace a file that exists.
         """
-        contents = {"format": FORMAT, "version": VERSION, "model": type(self.model).__name__}
-        contents |= {name: getattr(self, name) for name in (*_PLAIN, "held")}
-        contents |= {name: _written(getattr(self, name)) for name in _TABLES}
-        T = min(map(len, self.model._covariates().values()), default=0)
-        contents["covariates"] = T, digest(self.model, np.zeros(T))
-        contents["matrices"] = _outline(self.model, T)
-        with _files.to_write(path, overwrite) as file:
-            file.write(json.dumps(contents, indent=1).encode())
+        fit_file.write(self, path, overwrite)
 
     def __repr__(self) -> str:
         sizes = f"loglik={self.loglik:.3f}, aic={self.aic:.2f}, bic={self.bic:.2f}"
-        if self.history is not None and self.residuals is None:
+        if self.history is not None and self._errors is None:
             sizes = f"loglik={self.loglik:.1f}"
         end = f"; {self.reason}" if self.reason else "" if self.converged else ", not converged"
         rows = [(k, (x, (self.se or {}).get(k, math.nan))) for k, x in self.estimates.items()]
@@ -195,27 +182,6 @@ def fit_of(model: Estimated, series: Series, **fields: Any) -> Fit[Estimated]:
 def observations(model: Any, series: Series) -> int:
     """Count the values that the likelihood is of."""
     return int((~np.isnan(series.values[with_lags(model, series.values).seen])).sum())
-
-
-def _outline(model: Any, T: int) -> list[float]:
-    """Give some sums by which a linear model's matrices are known again, whatever the rounding."""
-    arrays = arrays_of(model).values() if offered(model, "to_dlm") else ()
-    flat = (np.abs(M[: T or 1] if M.ndim == 3 else M).ravel() for M in arrays)
-    return [float(entries @ np.sqrt(1 + np.arange(len(entries)))) for entries in flat]
-
-
-def _written(table: Any) -> Any:
-    """Turn a table into lists. Of its labels, only names are kept."""
-    if table is None:
-        return None
-    names = table.index.tolist() if table.index.inferred_type in ("string", "empty") else None
-    return [table.tolist() if table.ndim == 1 else table.to_dict("list"), names]
-
-
-def _read(written: Any, axis: str | None) -> Any:
-    if written is None:
-        return None
-    return (pd.Series if isinstance(written[0], list) else pd.DataFrame)(*written).rename_axis(axis)
 
 
 def _round(value: float) -> str:
@@ -243,34 +209,4 @@ def load_fit(path: str | os.PathLike[str], model: Estimated) -> Fit[Estimated]:
     ...     round(hs.load_fit(f"{folder}/nile.json", level).model.obs_var, -2)
     15100.0
     """
-    present, source = parameters_of(model), _files.to_read(path)
-    try:
-        contents = json.loads(source.read_bytes())
-        if contents["format"] != FORMAT:
-            raise ValueError("another format")
-        if not (newer := contents["version"] > VERSION):
-            fields = {name: contents[name] for name in _PLAIN}
-            values, kind = contents["held"] | contents["estimates"], contents["model"]
-            (T, mark), outline = contents["covariates"], np.array(contents["matrices"], float)
-            fields |= {name: _read(contents[name], axis) for name, axis in _TABLES.items()}
-    except (ValueError, TypeError, LookupError):
-        raise ValueError(
-            f"path {str(path)!r} does not hold a saved fit; give a whole file that save() wrote."
-        ) from None
-    if newer:
-        raise ValueError(f"path {str(path)!r} is in a later format; upgrade hiddenstates.")
-    if kind != type(model).__name__ or not set(fields["estimates"]) <= set(present) <= set(values):
-        raise ValueError(
-            f"model is not like the saved one; give {with_article(kind)} with {listed(values)}."
-        )
-    if digest(model, np.zeros(T)) != mark:
-        raise ValueError("model has other covariates than the saved one; give those that it had.")
-    changed = {name: values[name] for name, item in present.items() if values[name] != item.value}
-    with suppress(TypeError, ValueError):
-        found = _outline(model := model._with(changed), T)
-        if len(found) == len(outline) and np.allclose(found, outline, rtol=1e-7, atol=0):
-            return Fit(model=model, **fields)
-    raise ValueError(
-        "model differs from the saved one in more than its parameters; give it the same start, "
-        "differencing, periods and quarterly columns."
-    )
+    return Fit(**fit_file.read(path, model))

@@ -124,6 +124,10 @@ class _Peak(NamedTuple):
     converged: bool
     se: dict[str, float] | None
 
+    def merit(self) -> float:
+        """Of two peaks that are all but level, prefer one that has standard errors."""
+        return self.loglik + 1e-3 * bool(self.se)
+
 
 class _Runaway(Exception):
     """Carries the point at which a search was given up."""
@@ -201,9 +205,7 @@ class _ByKalman(_Search):
         starts = [self.unknowns.start]
         if self.unknowns.polynomials:  # their likelihoods often have several peaks
             starts += guesses(self.unknowns, self.series)
-        peak = max(
-            map(self.from_start, starts), key=lambda peak: peak.loglik + 1e-3 * bool(peak.se)
-        )
+        peak = max(map(self.from_start, starts), key=_Peak.merit)
         size = np.fmax.reduce(np.abs(self.series.values), axis=0, initial=0.0)
         if (self._forecast_sd(self.unknowns.at(peak.z)) <= 1e-13 * size + 1e-60)[uncertain].any():
             raise ValueError(
@@ -269,7 +271,7 @@ class _ByGrid(_Search):
             raise ValueError(
                 "No grid can hold the likelihood near model's values; start elsewhere."
             )
-        peak = max(peaks, key=lambda peak: (peak.converged, peak.loglik + 1e-3 * bool(peak.se)))
+        peak = max(peaks, key=lambda peak: (peak.converged, peak.merit()))
         doubts = doubts_about(self.unknowns.model, self.series, self.unknowns.names)
         if peak.se is None and not peak.converged and doubts and self._heading(peak)[1]:
             raise ValueError(

@@ -30,7 +30,8 @@ def doubt_default_start(model: Any, series: Series) -> None:
     """Warn if the default C0 has moved an estimate from where a diffuse start would put it."""
     if level := level_of(model):
         (V, W, m0, C0), (t, first) = level, first_seen(series.values)
-        if m0 or C0 != WIDE or (V + W * (t + 1)) * max(first * first, C0) < 1e-3 * C0 * C0:
+        sd = (V + W * (t + 1)) ** 0.5  # of the start, given the first observation alone
+        if m0 or C0 != WIDE or sd * (abs(first) + 3 * sd) < NOTICED / 2 * C0:
             return
     if not (default := dlm_of(model)._default_start()).any():
         return
