@@ -39,8 +39,9 @@ def _series(model: Any) -> Any:
 def _linear() -> None:
     for model in (LEVEL, hs.Trend(obs_var=1, level_var=1, slope_var=1, C0=1)):
         y = _series(model)
-        for exact in (hs.kalman_filter, hs.kalman_smoother, hs.maximum_likelihood, hs.kalman_em):
+        for exact in (hs.kalman_filter, hs.kalman_smoother, hs.maximum_likelihood):
             exact(model, y)
+        hs.kalman_em(model, y, iterations=2, progress=False)
         hs.forecast(model, y, steps=2)
         hs.ffbs(model, y, rng=1)
         for method in ("ffbs", "joint", "single-site"):
