@@ -24,7 +24,14 @@ RANK = {
     "exact": 3,
 }
 RANK |= {"draws": 3, "smc": 4, "mcmc": 4, "em": 5, "pmcmc": 5, "_warm": 6, "course": 7}
-RANK |= {"forecasting": 5, "checking": 5, "data": -1, "__main__": 8}
+RANK |= {
+    "forecasting": 5,
+    "checking": 5,
+    "gaussian_filters": 4,
+    "backtesting": 4,
+    "data": -1,
+    "__main__": 8,
+}
 ON_TOP = ("_warm", "__main__")  # they use the library as a user does
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 

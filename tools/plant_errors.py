@@ -20,7 +20,7 @@ ERRORS = [
     ("exact/local_level", "sd * z[k]", "sd * z[t]", "exact/test_paths.py"),
     ("exact/local_level", "C = R\n", "C = Q\n", "exact/test_kalman_dense.py"),
     ("exact/square_root", "(V_root), i, k]", "(V_root), k, i]", "exact/test_kalman_dense.py"),
-    ("exact/quadrature", "[t] += top +", "[t] -= top +", "exact/test_grid.py"),
+    ("exact/quadrature", "float(top + math", "float(top - math", "exact/test_grid.py"),
     ("exact/quadrature", "else np.uintp(j), j + 1", "else np.uintp(j), j - 9", "exact"),
     ("mcmc/level", "(len(y), steps)", "(seen, steps)", JOINT),
     ("mcmc/level", "(x[1] - m0)", "(x[1] + m0)", JOINT),

@@ -45,6 +45,14 @@ def lines(series: Mapping[str, Array], xlabel: str) -> Any:
     return figure
 
 
+def by_date(frame: pd.DataFrame) -> Any:
+    """Draw a panel for each column."""
+    figure, axes = panels(list(frame), "time")
+    for ax, name in zip(axes, frame, strict=False):
+        ax.plot(_times(frame.index), frame[name], linewidth=1)
+    return figure
+
+
 def bands(frame: pd.DataFrame, name: str, coverage: float) -> Any:
     """Draw each mean of a result's frame in its interval. `name` labels a lone one."""
     names = list(frame.columns.unique(0)) if frame.columns.nlevels > 1 else []

@@ -18,6 +18,7 @@ __all__ = [
     "seatbelts",
     "sp500",
     "sp500_quarterly",
+    "sunspots",
     "us_activity",
     "us_monthly",
     "us_quarterly",
@@ -56,6 +57,17 @@ def co2() -> pd.Series:
     5
     """
     return _dated("co2", "MS")["co2"]
+
+
+def sunspots() -> pd.Series:
+    """The yearly mean sunspot number, 1700 to 2008.
+
+    Examples
+    --------
+    >>> hs.datasets.sunspots().idxmax().year
+    1957
+    """
+    return _dated("sunspots", "YS")["sunspots"]
 
 
 def seatbelts() -> pd.DataFrame:

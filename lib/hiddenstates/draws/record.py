@@ -98,7 +98,7 @@ class Record:
             state_names=layout.state_names,
             description=layout.description,
             model=layout.model,
-            _normal_sv=bool(offered(layout.model, "sv_form")),
+            _normal_sv=offered(layout.model, "sv_form") in ("basic", "in mean"),
             **settings,
         )
 

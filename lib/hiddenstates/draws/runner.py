@@ -116,7 +116,7 @@ def run(start: Starter, layout: Layout, plan: Plan, rng: Seed, *, compiled: bool
             "options, and the same covariates."
         )
     job = _Job(start, Record(layout, plan.chains, plan.draws, plan.paths), plan, rng)
-    workers = plan.workers or (_cores() if compiled and plan.chains > 1 else 1)
+    workers = plan.workers or (cores() if compiled and plan.chains > 1 else 1)
     count = min(workers, plan.chains)
     threads = [threading.Thread(target=job.work, daemon=True) for _ in range(count)]
     try:
@@ -138,7 +138,8 @@ def run(start: Starter, layout: Layout, plan: Plan, rng: Seed, *, compiled: bool
     return job.result(job.ends())
 
 
-def _cores() -> int:
+def cores() -> int:
+    """Count the cores that we may use."""
     import joblib  # it knows the limits of a container or a batch queue
 
     return int(joblib.cpu_count())

@@ -12,7 +12,8 @@ import numpy as np
 
 from hiddenstates._checks import Series, as_count, as_finite, require_memory, warn
 from hiddenstates._kernel import Array
-from hiddenstates.exact.quadrature import Grid, Pass, moments
+from hiddenstates.exact.quadrature import Pass, moments
+from hiddenstates.exact.tables import Grid
 from hiddenstates.models.model import require_model
 from hiddenstates.models.pieces import Pieces
 from hiddenstates.models.protocol import alternatives, offered

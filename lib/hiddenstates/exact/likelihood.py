@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from hiddenstates._checks import Series
 from hiddenstates.exact import grid_search
+from hiddenstates.exact.finite import Chain
 from hiddenstates.exact.grid_search import FINER, MOST_POINTS, WIDENINGS, Search, widened
 from hiddenstates.exact.kalman import checked_log_likelihood
-from hiddenstates.exact.quadrature import LOWER, ROUGH, TINY, UPPER, Grid, Pass
+from hiddenstates.exact.quadrature import LOWER, ROUGH, TINY, UPPER, Pass
+from hiddenstates.exact.tables import Grid
 from hiddenstates.models.model import Model, require_model
 from hiddenstates.models.pieces import Pieces
 from hiddenstates.models.protocol import offered, requirement_of
@@ -51,6 +51,8 @@ def log_likelihood(model: Model, y: Any) -> float:
     pieces, series = exact_route(model, "log_likelihood"), series_for(model, y)
     if pieces is None:
         return checked_log_likelihood(model, series)
+    if offered(model, "state_values"):
+        return Chain.of(pieces, series).loglik
     return GridLikelihood(pieces, series).start.loglik
 
 
@@ -75,13 +77,14 @@ class GridLikelihood:
         self.pieces, self.series, self.data = pieces, series, data_for(pieces.model, series)
         self.roughness, self.budget = ROUGHNESS, math.inf
         self.searched: Search | None = None
+        self.random_start = grid_search.known_start(pieces) is None
         self.start = self.certain(pieces.source)
 
     def certain(self, model: Any) -> Pass:
         """Return a pass whose likelihood is right, or has been warned of, or raise an error."""
         if run := (self.searched is None and self.quick(model)):
             return run
-        if self.pieces.vector or offered(model, "state_values"):
+        if self.pieces.vector:
             raise ValueError(
                 f"No grid can hold the likelihood of y under {model!r}. Check that the model's "
                 "values suit the scale of y, and that none is very near the end of its range."
@@ -91,15 +94,12 @@ class GridLikelihood:
         self.roughness, self.searched.spacing = max(ROUGHNESS, 3 * run.worst[ROUGH]), run.grid.width
         return run
 
-    def quick(self, model: Any) -> Pass | None:
+    def quick(self, model: Any, end: int | None = None) -> Pass | None:
         """Return a pass with no signs of a poor grid, or None if there is none within reach."""
         pieces, options = self.pieces.of(model), {"keep": False, "budget": self.budget}
-        known = grid_search.known_start(pieces)
+        known = None if self.random_start else grid_search.known_start(pieces)
+        data = self.data.part(slice(0, end))
         start = None if known is None else Grid(known, 1.0)
-        if values := offered(model, "state_values"):
-            grid = Grid(np.array(values(), float).reshape(-1, pieces.n), 1.0)
-            run = Pass(pieces, self.data, start or grid, grid, **options)  # type: ignore[arg-type]
-            return run if run.failed < 0 else None
         if search := self.searched:
             first, span, spacing, regimes = search.first, search.range, search.spacing, 1
         elif hasattr(model, "state_grid"):
@@ -115,7 +115,7 @@ class GridLikelihood:
                 return None
             grid = Grid.over(*span, count, regimes)
             before = start or (grid if first == span else Grid.over(*first, count, regimes))
-            run = Pass(pieces, self.data, before, grid, cut=cut, **options)  # type: ignore[arg-type]
+            run = Pass(pieces, data, before, grid, cut=cut, **options)  # type: ignore[arg-type]
             ends = run.worst[LOWER] > EDGE, run.worst[UPPER] > EDGE
             if run.entries > self.budget:
                 return None

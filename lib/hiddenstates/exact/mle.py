@@ -10,6 +10,7 @@ import numpy as np
 from hiddenstates._checks import Series, listed, warn
 from hiddenstates._kernel import Array
 from hiddenstates.exact import optimise
+from hiddenstates.exact.finite import Chain
 from hiddenstates.exact.fit import Estimated, Fit, fit_of, observations
 from hiddenstates.exact.kalman import checked_filter, checked_log_likelihood
 from hiddenstates.exact.likelihood import GridLikelihood, exact_route
@@ -17,8 +18,8 @@ from hiddenstates.exact.results import variances
 from hiddenstates.exact.start import doubt_default_start
 from hiddenstates.models.linear import WIDE, dlm_of
 from hiddenstates.models.pieces import Pieces
-from hiddenstates.models.protocol import requirement_of
-from hiddenstates.models.series import doubts_about, series_for
+from hiddenstates.models.protocol import offered, requirement_of
+from hiddenstates.models.series import data_for, doubts_about, series_for
 from hiddenstates.models.unknowns import Estimands
 
 requirement_of("estimating", "maximum_likelihood")(exact_route)
@@ -40,7 +41,8 @@ def maximum_likelihood(
     that starts diagonal stays diagonal, and one that is singular apart from its zero variances
     keeps its correlations. Otherwise all its correlations, named ``V_corr[0,1]``, are estimated
     too. F and G are held unless they are named in `free`. An `ARMA` stays stationary and
-    invertible.
+    invertible. With regimes, a probability that starts at zero stays there, and the labels of the
+    states may end in any order.
 
     The search is local. In a linear model it looks far along each variance, and starts again if
     one ends at zero. If the likelihood may have several peaks, try several starts.
@@ -74,7 +76,8 @@ def maximum_likelihood(
     """
     pieces, unknowns = exact_route(model, "maximum_likelihood"), Estimands(model, fixed, free)
     series = series_for(model, y, unknowns.names)
-    search = _ByKalman(unknowns, series) if pieces is None else _ByGrid(unknowns, series, pieces)
+    by_pieces = _BySum if offered(model, "state_values") else _ByGrid
+    search = _ByKalman(unknowns, series) if pieces is None else by_pieces(unknowns, series, pieces)
     peak = search.best()
     for problem in search.problems(peak):
         warn(problem)
@@ -162,6 +165,9 @@ class _Search(ABC):
         try:
             kinds = unknowns.unbounded, self.logs, self.logits, unknowns.angles
             z, converged = optimise.maximise(f, z, *kinds)
+            for i in (i for block, _ in unknowns.rows for i in np.flatnonzero(block)):
+                at_zero = np.where(np.arange(len(z)) == i, -math.inf, z)
+                z = at_zero if z[i] < -optimise.FAR and f(at_zero) > f(z) - 1e-4 else z
             if exchange := unknowns.relabelling(z):
                 z = unknowns.coordinates(exchange(unknowns.values(z)))
             units = optimise.units_of(f, z, unknowns.unbounded)
@@ -227,6 +233,38 @@ class _ByKalman(_Search):
         Q = checked_filter(model, self.series).forecast_cov
         sd = np.sqrt(variances(Q)).reshape(self.series.values.shape)
         return np.where(np.isnan(self.series.values), np.nan, sd)
+
+
+class _BySum(_Search):
+    """With regimes there are often several peaks, and spikes at which a variance vanishes."""
+
+    def __init__(self, unknowns: Estimands, series: Series, pieces: Pieces) -> None:
+        super().__init__(unknowns, series, scans=False)
+        require_informative(unknowns.model, series, len(unknowns.names))
+        self.pieces, self.data = pieces, data_for(pieces.model, series)
+        Chain.of(pieces, series)  # an impossible start ends here
+        self.starts = [unknowns.start, *guesses(unknowns, series)]
+
+    def loglik(self, model: Any) -> float:
+        return Chain(self.pieces.of(model), self.data).loglik
+
+    def best(self) -> _Peak:
+        peaks = [self.from_start(z) for z in self.starts if self.f(z) > -math.inf]
+        return max(peaks, key=lambda peak: (not self._spike(peak.z), peak.merit()))
+
+    def _spike(self, z: Array) -> str:
+        fallen = self.unknowns.positive & (z < np.min(self.starts, axis=0) - 14)
+        name = self.unknowns.names[fallen.argmax()]
+        return f"{name} has collapsed to zero, where the likelihood has no bound" * bool(
+            fallen.any()
+        )
+
+    def flaw(self, z: Array) -> str:
+        for block, _ in self.unknowns.rows:
+            if z[block].max() > 9:
+                name = np.array(self.unknowns.names)[block][z[block].argmax()]
+                return f"The best fit has {name} at the end of its range"
+        return self._spike(z)
 
 
 class _ByGrid(_Search):

@@ -1,4 +1,4 @@
-"""Independent draws of the whole state path of a linear Gaussian model (chapter 5)."""
+"""Independent draws of the whole path of a linear Gaussian or finite state (chapters 5 and 24)."""
 
 from typing import Any
 
@@ -8,23 +8,33 @@ from hiddenstates._checks import Seed, Series, as_count, as_rng, require_memory
 from hiddenstates._kernel import Array
 from hiddenstates._progress import batches
 from hiddenstates.exact import local_level, precision, square_root
+from hiddenstates.exact.finite import Chain
+from hiddenstates.exact.grid_search import grid_pieces
 from hiddenstates.exact.kalman import (
     checked_pass,
     filter_level,
-    linear_series,
     require_finite,
     require_room,
     state_names,
 )
 from hiddenstates.exact.start import doubt_default_start
 from hiddenstates.models.linear import DLM, LinearModel, dlm_of, level_of, require_linear
-from hiddenstates.models.protocol import requirement_of
+from hiddenstates.models.model import Model
+from hiddenstates.models.pieces import Pieces
+from hiddenstates.models.protocol import offered, requirement_of
 from hiddenstates.models.series import series_for
 
-requirement_of("smoothing", "ffbs")(require_linear)
+
+@requirement_of("smoothing", "ffbs")
+def _listed(model: Any, method: str) -> Pieces | None:
+    """Give the pieces of a model that lists its states. Any other must be linear."""
+    if offered(model, "state_values"):
+        return grid_pieces(model, method)
+    require_linear(model, method)
+    return None
 
 
-def ffbs(model: LinearModel, y: Any, *, draws: int = 1, rng: Seed = None) -> Array:
+def ffbs(model: Model, y: Any, *, draws: int = 1, rng: Seed = None) -> Array:
     """Draw paths of the states given `y`, by forward filtering and backward sampling (chapter 5).
 
     The series may have gaps, and any covariance may be singular.
@@ -32,7 +42,7 @@ def ffbs(model: LinearModel, y: Any, *, draws: int = 1, rng: Seed = None) -> Arr
     Parameters
     ----------
     model, y
-        As for `kalman_filter`.
+        As for `kalman_filter`. The model may also be one that lists its states, such as an `HMM`.
     draws : int, default 1
         The number of independent paths.
     rng : int or numpy.random.Generator, optional
@@ -49,8 +59,10 @@ def ffbs(model: LinearModel, y: Any, *, draws: int = 1, rng: Seed = None) -> Arr
     >>> paths.shape, bool(np.mean(paths[:, 19] > paths[:, 39]) > 0.99)  # 1890 above 1910
     ((1000, 100), True)
     """
-    series, generator = linear_series(model, y, "ffbs"), as_rng(rng)
-    draws, T = _shape(model, series, draws)
+    pieces, series, generator = _listed(model, "ffbs"), series_for(model, y), as_rng(rng)
+    draws, T = _shape(series, draws, pieces.n if pieces else len(state_names(model)))
+    if pieces:
+        return _finished(Chain.of(pieces, series).draw_paths(draws, generator))
     if level := level_of(model):
         paths, (m, C, _) = np.empty((draws, T)), filter_level(level, series)
         for some in batches(draws, 2e6 / T):
@@ -97,7 +109,7 @@ def precision_sampler(model: LinearModel, y: Any, *, draws: int = 1, rng: Seed =
     array([14., 15.])
     """
     dlm, generator = _invertible(model, "precision_sampler"), as_rng(rng)
-    draws = _shape(model, series := series_for(model, y), draws)[0]
+    draws = _shape(series := series_for(model, y), draws, len(dlm.m0))[0]
     require_room(model, series, 9)
     doubt_default_start(model, series)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -105,8 +117,8 @@ def precision_sampler(model: LinearModel, y: Any, *, draws: int = 1, rng: Seed =
     return _finished(paths)
 
 
-def _shape(model: LinearModel, series: Series, draws: int) -> tuple[int, int]:
-    draws, T, n = as_count("draws", draws), len(series.values), len(state_names(model))
+def _shape(series: Series, draws: int, n: int) -> tuple[int, int]:
+    draws, T = as_count("draws", draws), len(series.values)
     require_memory(draws * T * n, f"draws={draws} paths", "draw fewer at a time")
     return draws, T
 

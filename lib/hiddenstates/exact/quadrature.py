@@ -5,59 +5,57 @@ likelihood is exactly that of the paths which stay on it. A vague prior then nee
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hiddenstates._kernel import Array, kernel
 from hiddenstates._progress import batches
 from hiddenstates._vector import dot, exp, largest, total
+from hiddenstates.exact.tables import BLOCK, Grid, Tables
 from hiddenstates.models.pieces import Pieces
-from hiddenstates.models.protocol import is_ours
+from hiddenstates.models.protocol import offered
 from hiddenstates.models.series import Data
 
 TINY = 1e-300  # a probability below this is taken as zero, before it can slow the arithmetic
-BLOCK = 100_000  # densities evaluated at a time: few enough to stay in the processor's cache
 LOWER, UPPER, ROUGH = range(3)  # the entries of a pass's `worst`
 
 
-class Grid(NamedTuple):
-    """The midpoints of equal cells, as a cloud. Discrete states have cells of width 1."""
+@kernel
+def _update(
+    predicted: Array, fit: Array, signs: Array, limits: Any, after: Array, worst: Array
+) -> float:
+    """Write the filtered probabilities, and return the log score, or NaN if it is in doubt.
 
-    points: Array
-    width: float
-    regimes: int = 1
-
-    @classmethod
-    def over(cls, low: float, high: float, count: int, regimes: int = 1) -> "Grid":
-        """Divide a range. If there are regimes, a state is a point followed by one of them."""
-        width = (high - low) / count
-        points = (low + width * (np.arange(count) + 0.5)).repeat(regimes)[:, None]
-        if regimes > 1:
-            points = np.c_[points, np.tile(np.arange(regimes), count)]
-        return cls(points, width, regimes)
-
-
-class _Unusable:
-    """Stands in for t or a lag, and objects to any use, which shows whether a piece reads it."""
-
-    def _object(self, *_: Any) -> Any:
-        raise TypeError
-
-    __eq__ = __ne__ = __bool__ = __hash__ = __array__ = _object
+    Also keep the worst signs of a poor grid. A sum with alternating signs is the error of a grid
+    with twice the spacing, which measures roughness.
+    """
+    (regimes, faint), K, top = limits, len(fit), largest(fit)
+    for j in range(K):
+        after[j] = predicted[j] * exp(fit[j] - top)
+    if not total(after) > 1e-20:  # an outlier: use logarithms, so as to lose no tail
+        for j in range(K):
+            after[j] = math.log(predicted[j]) + fit[j]
+        top = largest(after)
+        for j in range(K):
+            after[j] = exp(after[j] - top)
+    whole, doubtful = total(after), 0.0
+    for j in range(K):
+        after[j] = after[j] / whole if after[j] > TINY * whole else 0.0
+        doubtful += after[j] * (predicted[j] < faint)
+    if not (whole > 0 and doubtful < 1e-9):
+        return math.nan
+    worst[LOWER] = max(worst[LOWER], total(after[:regimes]))
+    worst[UPPER] = max(worst[UPPER], total(after[-regimes:]))
+    worst[ROUGH] = max(worst[ROUGH], abs(dot(after, signs)))
+    return float(top + math.log(whole))
 
 
 @kernel
-def _forward(
-    matrix: Array, log_fit: Array, regimes: int, faint: float, p: Array, out: tuple[Array, ...]
-) -> int:
-    """Take a step from `p` for each row of `log_fit`. Return how many went well.
-
-    Write the probabilities, the log scores and the worst signs of a poor grid. A sum with
-    alternating signs is the error of a grid with twice the spacing, which measures roughness.
-    """
+def _forward(matrix: Array, log_fit: Array, limits: Any, p: Array, out: tuple[Array, ...]) -> int:
+    """Take a step from `p` for each row of `log_fit`. Return how many went well."""
     (filtered, scores, worst), (rows, K) = out, matrix.shape
-    signs = 1.0 - 2 * (np.arange(K) // regimes % 2)
+    signs = 1.0 - 2 * (np.arange(K) // limits[0] % 2)
     first, stop, bumps = np.zeros(rows, np.uintp), np.zeros(rows, np.uintp), np.empty(rows)
     for i in range(rows):  # a step reaches only a band of the points
         for j in range(K):
@@ -66,37 +64,59 @@ def _forward(
         bumps[i] = abs(dot(matrix[i], signs))
     predicted = np.empty(K)
     for t in range(len(log_fit)):
-        before, after, fit = filtered[t - 1] if t else p, filtered[t], log_fit[t]
+        before = filtered[t - 1] if t else p
         predicted.fill(0.0)
         for i in range(rows):
             share = before[i]
             if share > 0:
                 for j in range(first[i], stop[i]):
                     predicted[j] += share * matrix[i, j]
-        top = largest(fit)
-        for j in range(K):
-            after[j] = predicted[j] * exp(fit[j] - top)
-        if not total(after) > 1e-20:  # an outlier: use logarithms, so as to lose no tail
-            for j in range(K):
-                after[j] = math.log(predicted[j]) + fit[j]
-            top = largest(after)
-            for j in range(K):
-                after[j] = exp(after[j] - top)
-        whole, doubtful = total(after), 0.0
-        for j in range(K):
-            after[j] = after[j] / whole if after[j] > TINY * whole else 0.0
-            doubtful += after[j] * (predicted[j] < faint)
-        if not (whole > 0 and doubtful < 1e-9):
+        score = _update(predicted, log_fit[t], signs, limits, filtered[t], worst)
+        if math.isnan(score):
             return t
-        scores[t] += top + math.log(whole)
-        worst[LOWER] = max(worst[LOWER], total(after[:regimes]))
-        worst[UPPER] = max(worst[UPPER], total(after[-regimes:]))
-        rough = abs(dot(after, signs)), dot(before, bumps) / total(predicted)
-        worst[ROUGH] = max(worst[ROUGH], *rough)
+        scores[t] += score
+        worst[ROUGH] = max(worst[ROUGH], dot(before, bumps) / total(predicted))
     return len(log_fit)
 
 
-class Pass:
+@kernel
+def _spread(p: Array, mixture: Any, t: int, cells: tuple[float, ...], out: Array) -> None:
+    """Share each of `p` among the cells by its mixture of normals, in one row or a row each."""
+    (weights, means, sd), (low, width, reach), K = mixture, cells, out.shape[1]
+    bend = math.exp(-((width / sd[t]) ** 2))
+    for i in range(len(p)):
+        row = out[min(i, len(out) - 1)]
+        for k in range(len(weights) if p[i] > 0 else 0):
+            centre, span = (means[t, i, k] - low) / width, sd[t] / width
+            first, stop = max(np.ceil(centre - reach * span), 0), min(centre + reach * span + 1, K)
+            d = (first - centre) / span
+            # Along an even grid, the ratios of a normal density's heights are geometric.
+            height = p[i] * weights[k] / (span * math.sqrt(2 * math.pi))
+            shape, ratio = exp(-d * d / 2), exp(-(d + 0.5 / span) / span)
+            if first < stop:
+                for j in range(np.uintp(first), np.uintp(stop)):
+                    row[j] += height * shape
+                    shape, ratio = shape * ratio, ratio * bend
+
+
+@kernel
+def _forward_mixed(steps: Any, log_fit: Array, limits: Any, p: Array, out: Any) -> int:
+    """Do as `_forward` does, for steps that are mixtures of normals, with no matrix."""
+    (filtered, scores, worst), (mixture, cells), K = out, steps, log_fit.shape[1]
+    signs, predicted = 1.0 - 2 * (np.arange(K) % 2), np.empty((1, K))
+    for t in range(len(log_fit)):
+        predicted.fill(0.0)
+        _spread(filtered[t - 1] if t else p, mixture, t, cells, predicted)
+        score = _update(predicted[0], log_fit[t], signs, limits, filtered[t], worst)
+        if math.isnan(score):
+            return t
+        scores[t] += score
+        bumps = 2 * math.exp(-((math.pi * mixture[2][t] / cells[1]) ** 2) / 2)
+        worst[ROUGH] = max(worst[ROUGH], bumps)
+    return len(log_fit)
+
+
+class Pass(Tables):
     """The probabilities of the cells at each time: filtered at first, and then smoothed.
 
     Steps less probable than `cut` are left out, and the pass has `failed` at an observation that
@@ -116,33 +136,39 @@ class Pass:
         keep: bool = True,
         budget: float = math.inf,
     ) -> None:
-        self.pieces, self.data, self.first, self.grid, self.cut = pieces, data, first, grid, cut
-        self.faint = cut * (1e50 if cut == TINY else 1e10)
+        super().__init__(pieces, data, first, grid)
+        self.cut, self.faint = cut, cut * (1e50 if cut == TINY else 1e10)
         T, K = len(data.rows), len(grid.points)
         self.p, self.log_predictive = np.zeros((T * keep, K)), np.zeros(T)
         self.worst, self.failed, self.loglik = np.zeros(3), 0, -math.inf
-        self._broadcasts = dict.fromkeys(["log_transition", "log_observation"], True)
-        self._constant = self._constant_matrix()
+        self._mixed = bool(offered(pieces.model, "transition_mixture")) and not pieces.both_states
+        table = None if self._mixed else self._log_constant()
+        self._constant = None if table is None else _exp(table, cut)
+        self.is_quick = self._mixed or table is not None  # its loop over time is compiled
         self.entries = K * K // 4 if self._constant is None else np.count_nonzero(self._constant)
         if self.entries <= budget:
             self._forward()
 
     def _forward(self) -> None:
-        (x, width, _), rows, K = self.first, self.data.rows, len(self.grid.points)
-        log_p = self.pieces.density("log_initial", 0, x, x, None) if len(x) > 1 else np.zeros(1)
+        log_p, K = self._log_start(), len(self.grid.points)
         if (top := float(log_p.max())) == -math.inf:
             return
         p = _exp(log_p - top, TINY)
-        self.log_predictive[0] = top + math.log(p.sum() * width)
+        self.log_predictive[0] = top + math.log(p.sum() * self.first.width)
         p = self.p0 = p / p.sum()
-        for times in batches(len(rows), 1):
-            size = 1 if self._constant is None else max(BLOCK // K, 1)
+        size, limits = max(BLOCK // K, 1) if self.is_quick else 1, (self.grid.regimes, self.faint)
+        alike = self._constant is not None and self.first is self.grid  # the first step too
+        for times in batches(len(self.data.rows), size if alike else 1):
             for t in range(times.start, times.stop, size):
-                now, (matrix, scale) = slice(t, min(t + size, times.stop)), self._matrix(t, p)
-                self.log_predictive[t] += scale
+                now = slice(t, min(t + size, times.stop))
                 filtered = self.p[now] if len(self.p) else np.empty((now.stop - t, K))
                 out = filtered, self.log_predictive[now], self.worst
-                done = _forward(matrix, self._fits(now), self.grid.regimes, self.faint, p, out)
+                if self._mixed and t:
+                    done = _forward_mixed(self._mixtures(now), self._fits(now), limits, p, out)
+                else:
+                    matrix, scale = self._matrix(t, p)
+                    self.log_predictive[t] += scale
+                    done = _forward(matrix, self._fits(now), limits, p, out)
                 if (failed := t + done) < now.stop:
                     self.failed = failed
                     return
@@ -171,15 +197,13 @@ class Pass:
                 smoothed[t - 1] = later
         return later, smoothed
 
-    def _constant_matrix(self) -> Array | None:
-        """Give the matrix of every step, unless it depends on the time or the observations."""
-        if self.pieces.both_states or len(self.data.rows) == 1:
-            return None
-        x, row = self.grid.points, np.fromiter([_Unusable()] * self.data.rows.shape[1], object)
-        table = self._broadcast("log_transition", _Unusable(), x, row)
-        if table is None or not self._agrees("log_transition", 1, x, table):
-            return None
-        return _exp(table + math.log(self.grid.width), self.cut)
+    def _mixtures(self, times: slice) -> tuple[Any, tuple[float, ...]]:
+        """Ask the model for the steps into some positions, and say where the cells are."""
+        (rows, _, t), x = self.data.part(times), (self.grid if times.start else self.first).points
+        given = t + np.arange(len(rows))[:, None], x, None, rows.T[..., None]
+        weights, means, sd = self.pieces.unchecked("transition_mixture", *given)
+        cells = self.grid.points.item(0), self.grid.width, math.sqrt(-2 * math.log(self.cut))
+        return (weights, np.ascontiguousarray(means), np.ravel(sd)), cells
 
     def _matrix(self, t: int, p: Array) -> tuple[Array, float]:
         """Give the probability of each step into position t, from the cells that `p` can be in.
@@ -188,62 +212,16 @@ class Pass:
         """
         if self._constant is not None and (t or self.first is self.grid):
             return self._constant, 0.0
-        x = (self.grid if t else self.first).points
-        alive = np.flatnonzero(p)
-        K = len(self.grid.points)
-        table, both = np.full((len(x), K), -math.inf), self.pieces.both_states and self.data.seen[t]
+        x, K = (self.grid if t else self.first).points, len(self.grid.points)
+        if self._mixed:
+            (mixture, cells), matrix = self._mixtures(slice(t, t + 1)), np.zeros((len(x), K))
+            _spread(1.0 * (p > 0), mixture, 0, cells, matrix)
+            return matrix, 0.0
+        alive, table = np.flatnonzero(p), np.full((len(x), K), -math.inf)
         for rows in np.array_split(alive, min(1 + alive.size * K // BLOCK, alive.size)):
-            table[rows] = self._pairs("log_transition", t, x[rows]) + math.log(self.grid.width)
-            if both:
-                table[rows] += self._pairs("log_observation", t, x[rows])
-        scale = max(float(table.max()), -1e300) if both else 0.0
+            table[rows] = self._log_steps(t, x[rows])
+        scale = max(float(table.max()), -1e300) if self.pieces.both_states else 0.0
         return _exp(table - scale, self.cut), scale
-
-    def _pairs(self, name: str, t: int, x: Array) -> Array:
-        """Evaluate a density from each of `x` to each point of the grid."""
-        to, row = self.grid.points, self.data.rows[t]
-        table = self._broadcast(name, t, x, row) if self._broadcasts[name] else None
-        if table is not None and (t > 1 or self._agrees(name, t, x, table)):
-            return table
-        self._broadcasts[name] = False
-        listed = x.repeat(len(to), axis=0), np.tile(to, (len(x), 1))
-        return self.pieces.density(name, t, *listed, row).reshape(len(x), len(to))
-
-    def _fits(self, times: slice) -> Array:
-        """Evaluate each of some observations' densities at each point of the grid."""
-        name, to, (rows, seen, first) = "log_observation", self.grid.points, self.data.part(times)
-        fits, t = np.zeros((len(rows), len(to))), first + np.flatnonzero(seen)
-        if self.pieces.both_states or not t.size:
-            return fits
-        if self._broadcasts[name] and t.size > 1:
-            table = self._broadcast(name, t[:, None], to, rows[seen].T[..., None], t.size)
-            ends = () if table is None else zip(t[[0, -1]].tolist(), table[[0, -1]], strict=True)
-            if ends and all(self._agrees(name, end, to[:1], fit[None]) for end, fit in ends):
-                fits[seen] = table
-                return fits
-            self._broadcasts[name] = False
-        for now in t.tolist():
-            fits[now - first] = self.pieces.density(name, now, to, to, self.data.rows[now])
-        return fits
-
-    def _broadcast(self, name: str, t: Any, x: Array, row: Any, rows: int = 0) -> Array | None:
-        """Try a column against a row, which is much quicker than listing every pair."""
-        try:
-            with np.errstate(all="ignore"):
-                table = self.pieces.unchecked(name, t, x[..., None], self.grid.points, row)
-            fine = table.shape == (rows or len(x), len(self.grid.points)) and table.max() < math.inf
-        except Exception:  # a real fault is met again, and explained, when the pairs are listed
-            return None
-        return np.asarray(table, float) if fine else None
-
-    def _agrees(self, name: str, t: int, x: Array, table: Array) -> bool:
-        """Check the middle row of a table that a user's piece made by broadcasting."""
-        to, i = self.grid.points, len(x) // 2
-        return is_ours(type(self.pieces.model)) or np.allclose(
-            self.pieces.density(name, t, x[[i] * len(to)], to, self.data.rows[t]),
-            table[i],
-            rtol=1e-10,
-        )
 
 
 def _exp(logs: Array, cut: float) -> Array:

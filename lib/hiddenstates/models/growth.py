@@ -74,6 +74,15 @@ class NonlinearGrowth(Model):
     def draw_observation(self, t: int, x: Array, rng: np.random.Generator) -> Any:
         return x * x / 20 + np.sqrt(self.obs_var) * rng.standard_normal(len(x))
 
+    def initial_moments(self) -> Any:
+        return self.m0, self.C0
+
+    def transition_moments(self, t: int, x: Array) -> Any:
+        return _drift(self, t, x), self.state_var
+
+    def observation_moments(self, t: int, x: Array) -> Any:
+        return x * x / 20, self.obs_var
+
     def log_initial(self, x: Array) -> Any:
         return log_normal(x, self.m0, self.C0)
 

@@ -62,6 +62,15 @@ class ScalarDLM(Model):
     def log_observation(self, t: int, x: Array, y: float) -> Any:
         return log_normal(y, _at(self.F, t) * x, _at(self.V, t))
 
+    def initial_moments(self) -> Any:
+        return self.m0, self.C0
+
+    def transition_moments(self, t: int, x: Array) -> Any:
+        return _at(self.G, t) * x, _at(self.W, t)
+
+    def observation_moments(self, t: int, x: Array) -> Any:
+        return _at(self.F, t) * x, _at(self.V, t)
+
     def draw_proposal(self, t: int, x: Array, y: float, rng: np.random.Generator) -> Any:
         mean, variance = _update(self, t, x, y)
         return mean + np.sqrt(variance) * rng.standard_normal(len(x))
@@ -80,11 +89,11 @@ def times(matrix: Array, x: Array) -> Any:
     return x @ matrix.T if matrix.ndim == 2 else np.einsum("...ij,...j->...i", matrix, x)
 
 
-def _noise(cov: Array, size: int, rng: np.random.Generator) -> Any:
+def draw_noise(cov: Array, size: int, rng: np.random.Generator) -> Any:
     return times(covariance_root("A covariance", cov), rng.standard_normal((size, cov.shape[-1])))
 
 
-def _log_normal(errors: Array, cov: Array) -> Any:
+def log_noise(errors: Array, cov: Array) -> Any:
     L = np.linalg.cholesky(cov)
     z = times(np.linalg.inv(L), errors)
     return -(z**2 / 2 + np.log(np.sqrt(2 * np.pi) * L.diagonal(0, -2, -1))).sum(axis=1)
@@ -104,26 +113,34 @@ class VectorDLM(Model):
     compiles: ClassVar[bool] = False
 
     def draw_initial(self, size: int, rng: np.random.Generator) -> Any:
-        return self.m0 + _noise(self.C0, size, rng)
+        return self.m0 + draw_noise(self.C0, size, rng)
 
     def log_initial(self, x: Array) -> Any:
         """Give the density of the states that are not known."""
         unknown = self.C0.diagonal() > 0
-        return _log_normal((x - self.m0)[:, unknown], self.C0[np.ix_(unknown, unknown)])
+        return log_noise((x - self.m0)[:, unknown], self.C0[np.ix_(unknown, unknown)])
 
     def draw_transition(self, t: int, x: Array, rng: np.random.Generator) -> Any:
-        return times(_at(self.G, t), x) + _noise(_at(self.W, t), len(x), rng)
+        return times(_at(self.G, t), x) + draw_noise(_at(self.W, t), len(x), rng)
 
     def log_transition(self, t: int, x: Array, x_new: Array) -> Any:
-        return _log_normal(x_new - times(_at(self.G, t), x), _at(self.W, t))
+        return log_noise(x_new - times(_at(self.G, t), x), _at(self.W, t))
 
     def draw_observation(self, t: int, x: Array, rng: np.random.Generator) -> Any:
-        return times(_at(self.F, t), x) + _noise(_at(self.V, t), len(x), rng)
+        return times(_at(self.F, t), x) + draw_noise(_at(self.V, t), len(x), rng)
 
     def log_observation(self, t: int, x: Array, y: Any) -> Any:
         seen = ~np.isnan(np.atleast_1d(y))
         errors, V = y - times(_at(self.F, t), x), _at(self.V, t)
-        return _log_normal(errors[:, seen], V[..., seen, :][..., seen])
+        return log_noise(errors[:, seen], V[..., seen, :][..., seen])
+
+    initial_moments = ScalarDLM.initial_moments
+
+    def transition_moments(self, t: int, x: Array) -> Any:
+        return times(_at(self.G, t), x), _at(self.W, t)
+
+    def observation_moments(self, t: int, x: Array) -> Any:
+        return times(_at(self.F, t), x), _at(self.V, t)
 
 
 def matrices_of(dlm: Any) -> dict[str, Array]:

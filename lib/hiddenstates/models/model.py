@@ -57,6 +57,8 @@ class Model:
     ====================================== =================================================
     ``to_dlm()``                           its matrices: see `LinearModel`
     ``state_values()``                     a list of all its states, if they are finitely many
+    ``transition_moments(t, x)``           means and a covariance: see `NonlinearGaussian`
+    ``linear_part(t, x)``                  matrices: see `rao_blackwellised_filter`
     ``state_grid()``                       the two ends and the spacing of a grid to try first
     ``draw_parameters(x, y, prior, rng)``  conjugate draws: see `particle_gibbs`
     ``starting_values(y, unknown)``        a list of dictionaries, from which a fit may start
@@ -116,9 +118,7 @@ class Model:
         declared, found = declared_by(self), dict[str, Parameter]()
         for name in getattr(self, "__dataclass_fields__", ()):
             if (item := declared.parameters.get(name)) and getattr(self, name) is not None:
-                item = item._replace(group=item.polynomial and name)
-                for key, value in parameters.entries(name, getattr(self, name)).items():
-                    found[key] = item._replace(value=value, constant=item.sparse and not value)
+                found |= parameters.parameters_in(name, item, getattr(self, name))
             elif name in declared.others and isinstance(value := getattr(self, name), Real):
                 real = isinstance(value, float) or parameters.is_float_field(self, name)
                 found[name] = Parameter(float(value), constant=not (real and declared.others[name]))

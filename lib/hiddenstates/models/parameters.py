@@ -36,6 +36,7 @@ class Parameter(NamedTuple):
     group: str = ""  # the matrix of which it is a correlation, or else its polynomial
     polynomial: str = ""  # "ar" or "ma", if it is a coefficient of one
     sparse: bool = False  # a zero is a constant
+    simplex: bool = False  # it is one of a row of probabilities, which is its group
 
     def coordinate(self, value: Any) -> Any:
         """Map values to the real line, by a logarithm or a logit if they are bounded."""
@@ -114,6 +115,7 @@ def parameter(
     squared: bool = False,
     polynomial: str | None = None,
     sparse: bool = False,
+    simplex: bool = False,
 ) -> Any:
     """Declare a field of a `Model` as a parameter, which methods estimate or sample (chapter 7).
 
@@ -126,7 +128,8 @@ def parameter(
     Parameters
     ----------
     default : float, optional
-        Its value if none is given. None makes it optional, and it is then no parameter.
+        Its value if none is given. None makes it optional, and it is then no parameter. An
+        infinite default is an allowed value, at which it is held.
     low, high : float, default no bounds
         Its range.
     closed : bool, default False
@@ -141,6 +144,10 @@ def parameter(
         likelihood estimates are to stay stationary or invertible.
     sparse : bool, default False
         Whether an entry that is exactly zero is held there.
+    simplex : bool, default False
+        Whether each row holds probabilities that add to one, which sets its range. Zeros are held.
+        One entry of each row is no parameter, since it takes what the others leave: that on the
+        diagonal of a square matrix, unless it is zero, and otherwise the last that is not zero.
 
     Examples
     --------
@@ -160,6 +167,8 @@ def parameter(
     declared = Parameter(math.nan, low, high, as_switch("closed", closed), prior, squared)
     kind = "" if polynomial is None else as_choice("polynomial", polynomial, ["ar", "ma"])
     declared = declared._replace(polynomial=kind, sparse=as_switch("sparse", sparse))
+    if as_switch("simplex", simplex):
+        declared = declared._replace(low=0.0, high=1.0, closed=True, simplex=True)
     given = dataclasses.MISSING if default is ... else default
     return dataclasses.field(default=given, metadata={KEY: declared})
 
@@ -257,12 +266,15 @@ def checked_fields(model: Any) -> dict[str, Any]:
     """Check a model's declared fields, and give private copies of them."""
     declared, checked = declared_by(model), dict[str, Any]()
     for name, item in declared.parameters.items():
-        if (value := getattr(model, name)) is None is model.__dataclass_fields__[name].default:
+        value, default = getattr(model, name), model.__dataclass_fields__[name].default
+        if value is None is default or (isinstance(value, float) and value == math.inf == default):
             continue
         single = is_float_field(model, name) or np.isscalar(value)
         checked[name] = as_number(name, value) if single else as_finite(name, value)
         for number in [checked[name]] if single else checked[name].flat if item.bounded else ():
             item.require(name, number)
+        if item.simplex:
+            checked[name] = as_probabilities(name, checked[name])
     for name in declared.covariates:
         value = getattr(model, name)
         checked[name] = as_covariate(name, value)
@@ -270,6 +282,40 @@ def checked_fields(model: Any) -> dict[str, Any]:
             require_order(name, value.index)
             checked[name] = value.copy()
     return checked
+
+
+def as_probabilities(name: str, value: Any) -> Array:
+    """Return rows of probabilities, each of which adds to one to the last digit."""
+    P = as_finite(name, value)
+    if P.ndim not in (1, 2) or not P.size or P.min() < 0:
+        raise ValueError(f"{name} is not a list of probabilities, or rows of them; give one.")
+    if (np.abs((totals := P.sum(axis=-1, keepdims=True)) - 1) > 1e-8).any():
+        turned = P.ndim == 2 and np.allclose(P.sum(axis=0), 1)
+        raise ValueError(
+            f"{name} has a row that adds to {totals.flat[np.abs(totals - 1).argmax()]:.9g}; "
+            + ("its columns add to 1, so give its transpose." if turned else "make each add to 1.")
+        )
+    return as_finite(name, P / totals)
+
+
+def remainders(P: Array) -> Any:
+    """Mark the entry in each row of probabilities that takes what the others leave."""
+    places = np.arange(P.shape[-1])
+    rank = np.where(P > 0, places, -1)
+    if P.shape == (len(places),) * 2:
+        rank = rank + len(P) * np.diag(P.diagonal() > 0)
+    return places == rank.argmax(axis=-1, keepdims=True)
+
+
+def parameters_in(name: str, item: Parameter, values: Any) -> dict[str, Parameter]:
+    """List the numbers of a declared field."""
+    found = {}
+    implied = remainders(values).ravel() if item.simplex else np.zeros(np.size(values), bool)
+    for (key, value), skip in zip(entries(name, values).items(), implied, strict=True):
+        group = (key.rpartition(",")[0] or name) if item.simplex else item.polynomial and name
+        if not skip:
+            found[key] = item._replace(value=value, group=group, constant=item.sparse and not value)
+    return found
 
 
 def as_covariate(name: str, value: Any) -> Array:
@@ -303,4 +349,8 @@ def with_entries(model: Any, values: dict[str, Any]) -> dict[str, Any]:
             fields[name][tuple(map(int, place.split(",")))] = value
         else:
             fields[name] = value
+    for name, item in declared_by(model).parameters.items():
+        if item.simplex and name in fields and name not in values:
+            P, implied = fields[name], remainders(getattr(model, name))
+            P[implied] = np.round(1 - np.where(implied, 0, P).sum(axis=-1), 15) + 0.0
     return fields

@@ -130,7 +130,7 @@ class Pieces:
         """Call a piece, on copies that it is free to write on."""
         name, model = self.actual[name], self.model
         given = {"t": t, "x": x, "x_new": new, "rng": rng}
-        if name in ("log_initial", "log_observation", "draw_observation"):
+        if name in ("log_initial", "log_observation", "draw_observation", "observation_moments"):
             given["x"] = new
         if row is not None:
             width, size = self.sizes(len(row))
@@ -246,7 +246,7 @@ class Pieces:
 
 
 def _signature(name: str) -> str:
-    return f"{name}(self, {', '.join(ARGUMENTS[name])})"
+    return f"{name}({', '.join(['self', *ARGUMENTS[name]])})"
 
 
 def _at(t: int | None) -> str:

@@ -23,6 +23,12 @@ ARGUMENTS = {
     "log_proposal": ("t", "x", "x_new", "y"),
     "log_lookahead": ("t", "x", "y"),
     "draw_parameters": ("x", "y", "prior", "rng"),
+    "initial_moments": (),
+    "transition_moments": ("t", "x"),
+    "observation_moments": ("t", "x"),
+    "transition_mixture": ("t", "x"),
+    "linear_start": (),
+    "linear_part": ("t", "x"),
 }
 LAWS = {
     law: [name for name in ARGUMENTS if law in name]
@@ -31,6 +37,8 @@ LAWS = {
 # A piece rests on the others of its law. Any proposal or look-ahead is valid for any model.
 RESTS_ON = {name: names for names in LAWS.values() for name in names}
 RESTS_ON |= dict.fromkeys(["observation_size", "check_series"], LAWS["observation"])
+RESTS_ON |= {f"{law}_jacobian": LAWS[law] for law in ("transition", "observation")}
+RESTS_ON["state_values"] = [*LAWS["initial"], *LAWS["transition"]]
 EVERYTHING = [*LAWS["initial"], *LAWS["transition"], *LAWS["observation"], "to_dlm"]
 
 

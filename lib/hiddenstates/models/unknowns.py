@@ -67,7 +67,8 @@ class Estimands(Unknowns):
 
     The correlations of one matrix are the inner products of unit vectors whose angles are z, so
     that every z gives a valid matrix. The partial autocorrelations of a polynomial are tanh(z),
-    unless some of its coefficients are held.
+    unless some of its coefficients are held. In a row of probabilities, exp(z) is the ratio of
+    each to the remainder.
     """
 
     def __init__(self, model: Model, fixed: Iterable[str], free: Iterable[str] = ()) -> None:
@@ -82,7 +83,8 @@ class Estimands(Unknowns):
             raise ValueError(f"free names {stuck[0]}, which is fixed or on a bound; leave it out.")
         groups = np.array([item.group for item in each.values()])
         for name in fixed:
-            if (item := found[name]).group and not item.polynomial and item.group in groups:
+            item = found[name]
+            if item.group and not (item.polynomial or item.simplex) and item.group in groups:
                 raise ValueError(
                     f"fixed names {name}; hold all of that matrix's correlations or none."
                 )
@@ -92,13 +94,15 @@ class Estimands(Unknowns):
                 "variance above zero if it is to be estimated."
             )
         super().__init__(model, each)
-        self.blocks, self.polynomials = [], []
+        self.blocks, self.polynomials, self.rows = [], [], []
         self.angles, self.partials = np.zeros((2, len(each)), bool)
         for group in sorted(set(groups) - {""}):
             block, names = groups == group, [k for k, item in found.items() if item.group == group]
             if kind := found[names[0]].polynomial:
                 self.polynomials.append((block, names, polynomials.SIGN[kind]))
                 self.partials |= block & (block.sum() == len(names))
+            elif found[names[0]].simplex:
+                self.rows.append((block, 1 - sum(self.held.get(name, 0) for name in names)))
             else:
                 self.blocks.append(np.flatnonzero(block))
                 self.angles |= block
@@ -113,6 +117,8 @@ class Estimands(Unknowns):
             root = np.linalg.cholesky(lower + lower.T + np.eye(len(lower)))
             rest = np.sqrt(np.cumsum(root[:, ::-1] ** 2, axis=1)[:, ::-1])
             z[block] = np.arcsin(root[below] / rest[below])
+        for block, whole in self.rows:
+            z[block] = np.log(listed[block] / (whole - listed[block].sum()))
         for block, names, sign in self.polynomials:
             if (found := self._partials(values, names, sign)) is None:
                 raise ValueError(
@@ -135,6 +141,9 @@ class Estimands(Unknowns):
             root = np.sin(angles) * np.c_[np.ones(len(rest)), rest[:, :-1]] + np.diag(rest[:, -1])
             names = [self.names[i] for i in block]
             values.update(zip(names, (root @ root.T)[below].tolist(), strict=True))
+        for block, whole in self.rows:
+            ratios, names = np.exp(np.minimum(z[block], 30)), np.array(self.names)[block].tolist()
+            values.update(zip(names, (whole * ratios / (1 + ratios.sum())).tolist(), strict=True))
         for block, names, sign in self.polynomials:
             if self.partials[block].all():
                 found = sign * polynomials.coefficients(np.tanh(np.clip(z[block], -9, 9)))
@@ -277,12 +286,13 @@ def _spread(model: Model, values: dict[str, Array], initial: bool) -> Any:
 def _require_allowed(model: Model, name: str, declared: Parameter, item: Parameter) -> None:
     """Try each end of a prior on the model's own checks.
 
-    Matrices may refuse a combination, as a stationary start does. That only truncates the prior.
+    Matrices may refuse a combination, as a stationary start or a row of probabilities does. That
+    only truncates the prior.
     """
     for value in np.clip(item.at(item.quantiles([UNLIKELY, 1 - UNLIKELY])), -1e100, 1e100):
         try:
             declared.require(name, value := float(value) or 1e-100)
-            if not offered(model, "to_dlm"):
+            if not (offered(model, "to_dlm") or declared.simplex):
                 model._with({name: value})
         except ValueError as error:
             raise ValueError(

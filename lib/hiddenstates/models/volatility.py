@@ -14,6 +14,9 @@ from hiddenstates.models.model import Model
 from hiddenstates.models.parameters import parameter
 from hiddenstates.models.priors import later
 
+LEVEL, PERSISTENCE = later("norm", 0, math.sqrt(10)), later("beta", 20, 1.5, loc=-1, scale=2)
+SHOCKS = later("invgamma", 2.5, scale=0.025)
+
 
 def autoregression_grid(low: float, high: float, phi: float, sigma: float) -> tuple[float, ...]:
     """Give the ends and the spacing of a grid for a log variance whose level is low to high."""
@@ -52,9 +55,9 @@ class SV(Model):
     Simulation(y: (1000,), states: (1000,))
     """
 
-    mu: float = parameter(prior=later("norm", 0, math.sqrt(10)))
-    phi: float = parameter(low=-1, high=1, prior=later("beta", 20, 1.5, loc=-1, scale=2))
-    sigma: float = parameter(low=0, prior=later("invgamma", 2.5, scale=0.025), squared=True)
+    mu: float = parameter(prior=LEVEL)
+    phi: float = parameter(low=-1, high=1, prior=PERSISTENCE)
+    sigma: float = parameter(low=0, prior=SHOCKS, squared=True)
 
     state_names: ClassVar[tuple[str]] = ("log_variance",)
     observation_size: ClassVar[int] = 1
@@ -77,6 +80,15 @@ class SV(Model):
 
     def log_observation(self, t: int, x: Array, y: float) -> Any:
         return log_return(y, x)
+
+    def initial_moments(self) -> Any:
+        return self.mu, self.sigma**2 / (1 - self.phi**2)
+
+    def transition_moments(self, t: int, x: Array) -> Any:
+        return self.mu + self.phi * (x - self.mu), self.sigma**2
+
+    def observation_moments(self, t: int, x: Array) -> Any:
+        return 0 * x, np.exp(x)
 
     def draw_proposal(self, t: int, x: Array, y: float, rng: np.random.Generator) -> Any:
         mode = return_mode(y, self.mu + self.phi * (x - self.mu), self.sigma**2)

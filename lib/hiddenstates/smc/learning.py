@@ -18,7 +18,7 @@ from hiddenstates.smc.engine import Describe, Engine, filter_pieces
 from hiddenstates.smc.filter import OnlineFilter, Ranks, common_fields
 from hiddenstates.smc.jitter import Jittered, read_discount
 from hiddenstates.smc.loop import Record, Settings
-from hiddenstates.smc.results import LearningResult, weighted_quantiles
+from hiddenstates.smc.results import LearningResult, described
 
 requirement_of("learning online", "liu_west")(filter_pieces)
 
@@ -176,10 +176,7 @@ class OnlineLearner(OnlineFilter):
         return self._jittered.unknowns.values(self._engine.cloud.x[:, self._n : -1])
 
     def _summary(self) -> Array:
-        values, w = np.array(list(self._values().values())), self.weights
-        mean = values @ w
-        sd = np.sqrt((values - mean[:, None]) ** 2 @ w)
-        return np.vstack([mean, sd, weighted_quantiles(values.T, w, [0.025, 0.975])])
+        return described(np.array(list(self._values().values())), self.weights)
 
     @property
     def parameters(self) -> pd.DataFrame:

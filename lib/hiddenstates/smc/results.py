@@ -23,6 +23,12 @@ def weighted_quantiles(values: Array, w: Array, levels: list[float]) -> Array:
     return np.transpose(found).reshape(len(levels), *values.shape[1:])
 
 
+def described(values: Array, w: Array) -> Array:
+    """Give the mean, the sd and the ends of the 95% interval of each row of weighted values."""
+    sd = np.sqrt((values - (mean := values @ w)[:, None]) ** 2 @ w)
+    return np.vstack([mean, sd, weighted_quantiles(values.T, w, [0.025, 0.975])])
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class _Filtered(States):
     log_predictive: Array
@@ -96,8 +102,32 @@ class ParticlePaths(States):
         return self._frame_of(self.paths, coverage)
 
 
+class _Learned:
+    """What was known of the parameters at each time."""
+
+    parameters: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """Return the last row of `parameters`, with a row for each parameter."""
+        names, final = self.parameters.columns.unique(0), self.parameters.iloc[-1]
+        return pd.DataFrame([final[name] for name in names], index=names)
+
+    def plot(self, *, coverage: float = 0.95) -> Any:
+        """Return a Matplotlib figure of what was known of each parameter at each time.
+
+        The intervals are the 95% ones of `parameters`.
+        """
+        if coverage != 0.95:
+            raise ValueError(f"coverage is {coverage}, but only 0.95 was kept; leave it out.")
+        return _plots.bands(self.parameters, "", coverage)
+
+    def __repr__(self) -> str:
+        learned = ", ".join(f"{name}={mean:.3g}" for name, mean in self.summary()["mean"].items())
+        return f"{type(self).__name__}({plural(len(self.parameters), 'time')}, {learned})"
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class LearningResult(_Filtered):
+class LearningResult(_Learned, _Filtered):
     """The state and the parameters at each time, given the observations so far.
 
     Attributes
@@ -119,20 +149,32 @@ class LearningResult(_Filtered):
     last: pd.DataFrame
     discount: Array
 
-    def summary(self) -> pd.DataFrame:
-        """Return the last row of `parameters`, with a row for each parameter."""
-        names, final = self.parameters.columns.unique(0), self.parameters.iloc[-1]
-        return pd.DataFrame([final[name] for name in names], index=names)
 
-    def plot(self, *, coverage: float = 0.95) -> Any:
-        """Return a Matplotlib figure of what was known of each parameter at each time.
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SequentialPosterior(_Learned):
+    """The posterior of the parameters and the marginal likelihood at each time, from `.smc2`.
 
-        The intervals are the 95% ones of `parameters`.
-        """
-        if coverage != 0.95:
-            raise ValueError(f"coverage is {coverage}, but only 0.95 was kept; leave it out.")
-        return _plots.bands(self.parameters, "", coverage)
+    Attributes
+    ----------
+    loglik : float
+        The log marginal likelihood. To see its Monte Carlo error, run again with another seed.
+    log_predictive : ndarray, shape (T,)
+        Each observation's term of `loglik`. The running sum of its difference between two models
+        is their log Bayes factor through time.
+    parameters, last, index
+        As in a `LearningResult`.
+    ess : ndarray, shape (T,)
+        The effective number of parameter particles.
+    moves : pandas.DataFrame
+        A row for each resampling: how many ``observations`` had been taken in, which may be a
+        fraction; the Metropolis ``steps`` that followed, and their ``acceptance`` rate; and the
+        number of ``state_particles``, which is 0 for an exact likelihood.
+    """
 
-    def __repr__(self) -> str:
-        learned = ", ".join(f"{name}={mean:.3g}" for name, mean in self.summary()["mean"].items())
-        return f"LearningResult({plural(len(self.mean), 'time')}, {learned})"
+    loglik: float
+    log_predictive: Array
+    parameters: pd.DataFrame
+    last: pd.DataFrame
+    ess: Array
+    moves: pd.DataFrame
+    index: pd.Index

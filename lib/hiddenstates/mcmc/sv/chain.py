@@ -53,7 +53,7 @@ class SVChain:
         gaussian.draw(work[3], work[4], theta, rng, self.h)
         self.guess = work[0].copy()
         # A fixed parameter is noted after the acceptance rate, so that forecasts can find it.
-        free = np.array(prior.free)
+        free = np.array(prior.free[:3])
         self.columns = np.r_[np.flatnonzero(free), 3, np.flatnonzero(~free)]
 
     def advance(self, values: Array, paths: Array, tuning: bool) -> None:

@@ -1,6 +1,7 @@
 """The prior of the SV model, and its parameters given the path (chapter 9)."""
 
 import math
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from hiddenstates.models import priors
 from hiddenstates.models.conjugate import lag_products, log_start, mean_given, squared_shocks
 from hiddenstates.models.unknowns import Priors
 
-MU, PHI, SIGMA = range(3)
+PARAMETERS = (*NAMES, "rho", "nu")
+MU, PHI, SIGMA, RHO, NU = range(5)
 KNOTS = 4001  # of each of the two sets from which a table is made
 
 
@@ -21,6 +23,7 @@ class Prior(NamedTuple):
 
     For a prior of any other family, one of these stands in, and each update is corrected. Then
     that parameter's two rows of `table` hold knots, and the log of the true over the stand-in.
+    Those of rho and nu are always tabulated, with flat stand-ins.
     """
 
     mean: float
@@ -29,14 +32,14 @@ class Prior(NamedTuple):
     b: float
     alpha: float
     beta: float
-    free: tuple[bool, bool, bool]
-    tabulated: tuple[bool, bool, bool]
+    free: tuple[bool, ...]
+    tabulated: tuple[bool, ...]
     table: Array
 
 
 def read_prior(unknowns: Priors) -> Prior:
     """Recognise the conjugate families, and tabulate any other."""
-    laws, table = unknowns.laws, np.zeros((3, 2, 2 * KNOTS))
+    laws, table = unknowns.laws, np.zeros((5, 2, 2 * KNOTS))
     mu = priors.arguments(laws.get("mu"), "norm")
     phi = priors.arguments(laws.get("phi"), "beta", "a", "b")
     found = [
@@ -44,12 +47,13 @@ def read_prior(unknowns: Priors) -> Prior:
         phi and (phi["loc"], phi["scale"]) == (-1, 2) and (phi["a"], phi["b"]),
         priors.inverse_gamma("sigma2", laws.get("sigma2")),
     ]
-    free = tuple(name in unknowns.names for name in NAMES)
-    tabulated = tuple(used and not shapes for used, shapes in zip(free, found, strict=True))
+    free = tuple(name in unknowns.names for name in PARAMETERS)
+    tabulated = tuple(used and not shapes for used, shapes in zip_longest(free, found))
     stand_ins = [(0.0, 1.0), (1.0, 1.0), (0.0, 0.0)]  # the last two are flat in phi and log sigma
     for i in np.flatnonzero(tabulated):
-        item, line = unknowns.each[NAMES[i]], np.linspace(-1, 1, KNOTS)
-        everywhere = [100 * line, np.tanh(15 * line), np.exp(20 * line)][i]
+        item, line = unknowns.each[PARAMETERS[i]], np.linspace(-1, 1, KNOTS)
+        within, above = np.tanh(15 * line), np.exp(20 * line)
+        everywhere = [100 * line, within, above, within, 2 + above][i]
         x = np.sort(np.r_[everywhere, item.at(item.quantiles(1 / (1 + np.exp(-30 * line))))])
         with np.errstate(all="ignore"):
             log_p = item.prior.logpdf(x ** (1 + item.squared))
@@ -78,7 +82,7 @@ def log_correction(prior: Prior, i: int, value: float) -> float:
 
 
 @kernel
-def _offer(prior: Prior, i: int, new: float, rng: np.random.Generator, theta: Array) -> None:
+def offer(prior: Prior, i: int, new: float, rng: np.random.Generator, theta: Array) -> None:
     """Take a draw that was made under the stand-in, or refuse it so as to respect the prior."""
     ratio = acceptance(log_correction(prior, i, new), log_correction(prior, i, theta[i]))
     if not prior.tabulated[i] or rng.random() < ratio:
@@ -117,7 +121,7 @@ def step_from(
 def draw_sigma(h: Array, prior: Prior, rng: np.random.Generator, theta: Array) -> None:
     squares = squared_shocks(h, theta[0], theta[1])
     W = (prior.beta + squares / 2) / rng.standard_gamma(prior.alpha + len(h) / 2)
-    _offer(prior, SIGMA, math.sqrt(W), rng, theta)
+    offer(prior, SIGMA, math.sqrt(W), rng, theta)
 
 
 @kernel
@@ -150,7 +154,7 @@ def draw_phi(h: Array, prior: Prior, rng: np.random.Generator, theta: Array) -> 
 @kernel
 def draw_mu(h: Array, prior: Prior, rng: np.random.Generator, theta: Array) -> None:
     mean, sd = mean_given(h, theta[1], theta[2] ** 2, prior.mean, prior.variance)
-    _offer(prior, MU, mean + sd * rng.standard_normal(), rng, theta)
+    offer(prior, MU, mean + sd * rng.standard_normal(), rng, theta)
 
 
 @kernel
@@ -167,7 +171,8 @@ def draw_centred(h: Array, prior: Prior, rng: np.random.Generator, theta: Array)
 @kernel
 def keep(theta: Array, accepted: float, h: Array, row: int, values: Array, paths: Array) -> None:
     """Write down the end of a sweep."""
-    values[row, 0], values[row, 1], values[row, 2] = theta[0], theta[1], theta[2]
-    values[row, 3] = accepted
+    for i in range(len(theta)):
+        values[row, i] = theta[i]
+    values[row, -1] = accepted
     for t in range(len(h)):
         paths[row, t, 0] = h[t]

@@ -13,7 +13,8 @@ from hiddenstates.draws.result import Draws
 from hiddenstates.draws.runner import Plan, run
 from hiddenstates.draws.volatility import NAMES, STATE
 from hiddenstates.mcmc.sv.chain import APPROXIMATE, BLOCK, METHODS, SVChain
-from hiddenstates.mcmc.sv.parameters import log_correction, log_prior, read_prior
+from hiddenstates.mcmc.sv.leverage import LeverageChain
+from hiddenstates.mcmc.sv.parameters import PARAMETERS, log_correction, log_prior, read_prior
 from hiddenstates.models.model import Model
 from hiddenstates.models.protocol import not_offered, offered, requirement_of
 from hiddenstates.models.returns import FEWEST_RETURNS, typical_log_variance
@@ -26,11 +27,13 @@ RUNAWAY = 25  # a fall in the log variance that only exact zeros can ask for
 
 
 @requirement_of("sampling", "sample_sv")
-def _require_basic(model: Any, method: str) -> None:
+def _has_leverage(model: Any, method: str) -> bool:
     if not isinstance(model, Model):
         raise TypeError(f"start is of type {type(model).__name__}; give hs.SV(mu=, phi=, sigma=).")
-    if offered(model, "sv_form") != "basic":
-        raise TypeError(not_offered(model, "sv_form", method, "the basic SV model", "start"))
+    if (form := offered(model, "sv_form")) not in ("basic", "leverage"):
+        kind = "the basic SV model, or that with leverage"
+        raise TypeError(not_offered(model, "sv_form", method, kind, "start"))
+    return bool(form == "leverage")
 
 
 def sample_sv(
@@ -38,7 +41,7 @@ def sample_sv(
     *,
     method: str = "integrated",
     prior: Mapping[str, Any] | None = None,
-    start: SV | None = None,
+    start: Model | None = None,
     fixed: Iterable[str] = (),
     knots: int | None = None,
     draws: int = 5000,
@@ -72,6 +75,9 @@ def sample_sv(
 
     An exact method needs no offset: a zero counts by the model's density at zero.
 
+    If `start` is an `SVLeverage`, that model is sampled instead (chapter 26). It has one exact
+    sampler, a form of ``"standardised"``, which runs if `method` is that or is left out.
+
     Parameters
     ----------
     y : array_like, shape (T,)
@@ -83,12 +89,13 @@ def sample_sv(
         A distribution of ``scipy.stats`` for ``"mu"``, ``"phi"``, and ``"sigma"`` or its square,
         ``"sigma2"``, in place of the defaults of `SV`. The conjugate ones are ``norm``,
         ``beta(a, b, loc=-1, scale=2)`` and ``invgamma`` for the square. Any other is interpolated
-        from a table of its log density, to about 1e-4, and costs a Metropolis step.
-    start : SV, optional
+        from a table of its log density, to about 1e-4, and costs a Metropolis step. An
+        `SVLeverage` also has ``"rho"`` and ``"nu"``.
+    start : SV or SVLeverage, optional
         The parameters that the first chain starts from. The others are scattered around them.
         By default they are chosen from the size of the returns.
     fixed : list of str, optional
-        Parameters to hold at the values in `start`. They are recorded in ``stats``.
+        Parameters to hold at the values in `start`. Those of an `SV` are recorded in ``stats``.
     knots : int, optional
         For ``"standardised"`` and the block methods, the number of knots. The default is one for
         every 40 returns.
@@ -117,20 +124,24 @@ def sample_sv(
     if isinstance(y, Model):
         raise TypeError("y is a model; pass the returns first, and give a model as start=.")
     model = SV(mu=0, phi=0.95, sigma=0.2) if start is None else start
-    _require_basic(model, "sample_sv")
+    names = PARAMETERS if (leverage := _has_leverage(model, "sample_sv")) else NAMES
     plan = Plan(draws, burn, thin, chains, workers, paths, progress, resume)
     method = as_choice("method", method, METHODS)
+    if leverage and method not in ("integrated", "standardised"):
+        raise ValueError(f"method={method!r} is not for a model with leverage; leave it out.")
+    method = "standardised" if leverage else method
     unknowns = Priors(model, priors_for(model, prior, fixed))
-    if extra := set(unknowns.names) - set(NAMES):
+    if extra := set(unknowns.names) - set(names):
         raise ValueError(f"sample_sv cannot draw {extra.pop()}; put it in fixed, or use hs.pmmh.")
     laws, series = read_prior(unknowns), series_for(model, y, NAMES, unknowns.defaults)
-    returns, free = series.values.ravel(), np.array(laws.free)
+    returns, free = series.values.ravel(), np.array(laws.free[: len(names)])
     if (seen := np.count_nonzero(~np.isnan(returns))) < FEWEST_RETURNS:
         raise ValueError(f"y has {seen} observed value(s); give at least {FEWEST_RETURNS} returns.")
     level = typical_log_variance(returns)
-    count, first = _read_knots(knots, method, len(returns)), _read_start(start, free, level)
-    for i in (i for i in range(3) if log_correction(laws, i, first[i]) == -math.inf):
-        item = unknowns.each[NAMES[i]]
+    count = _read_knots(knots, method, len(returns))
+    first = _read_start(start, names, free, level)
+    for i in (i for i in range(len(names)) if log_correction(laws, i, first[i]) == -math.inf):
+        item = unknowns.each[names[i]]
         first[i] = item.at(item.quantiles(0.5))
 
     y2, words = returns**2, f"{method} with {count} knots" if method in BLOCK else method
@@ -142,22 +153,24 @@ def sample_sv(
             "squared return, a thousandth of a typical one. The exact methods need none."
         )
 
-    def begin(number: int, rng: np.random.Generator) -> SVChain:
+    def begin(number: int, rng: np.random.Generator) -> SVChain | LeverageChain:
         theta = first.copy()
         if number:
             mu, phi, sigma = rng.uniform(-1, 1, 3)
             moved = first[0] + mu, np.tanh(np.arctanh(first[1]) + phi), first[2] * 2**sigma
-            theta[free] = np.array(moved)[free]
+            theta[free] = np.r_[moved, first[3:]][free]
         theta = theta if log_prior(theta, laws) > -math.inf else first.copy()
+        if leverage:
+            return LeverageChain(returns, level, count, laws, theta, rng)
         return SVChain(method, y2, level, count, laws, theta, rng)
 
     held = "".join(f", {name} fixed at {value:g}" for name, value in unknowns.held.items())
     layout = Layout(
-        parameters=tuple(np.array(NAMES)[free].tolist()),
-        stats=("acceptance", *np.array(NAMES)[~free].tolist()),
+        parameters=tuple(np.array(names)[free].tolist()),
+        stats=("acceptance", *([] if leverage else np.array(names)[~free].tolist())),
         index=series.labels,
         state_names=(STATE,),
-        description=f"{words} for SV, with {unknowns}{held}",
+        description=f"{words} for SV{'Leverage' * leverage}, with {unknowns}{held}",
         model=model,
         y=series.values,
     )
@@ -188,7 +201,7 @@ def _read_knots(knots: int | None, method: str, T: int) -> int:
     return int(knots)
 
 
-def _read_start(start: SV | None, free: Array, level: float) -> Array:
+def _read_start(start: Any, names: Iterable[str], free: Array, level: float) -> Array:
     if start is None and not free.all():
         raise ValueError("fixed needs values; give them as start=hs.SV(mu=, phi=, sigma=).")
     if start is None:
@@ -198,4 +211,4 @@ def _read_start(start: SV | None, free: Array, level: float) -> Array:
             f"start has mu={start.mu:g}, but the size of y puts mu near {level:.1f}; give a start "
             "on the scale of y."
         )
-    return np.array([start.mu, start.phi, start.sigma])
+    return np.array([getattr(start, name) for name in names])
