@@ -92,6 +92,14 @@ parts:
         sections: [{file: exercises/22-arima-and-cycles}]
       - file: book/23-factors-and-nowcasting
         sections: [{file: exercises/23-factors-and-nowcasting}]
+      - file: book/24-hidden-markov-models
+        sections: [{file: exercises/24-hidden-markov-models}]
+      - file: book/25-gaussian-approximations
+        sections: [{file: exercises/25-gaussian-approximations}]
+      - file: book/26-leverage-and-garch
+        sections: [{file: exercises/26-leverage-and-garch}]
+      - file: book/27-smc-samplers
+        sections: [{file: exercises/27-smc-samplers}]
   - caption: Appendices
     chapters:
       - file: book/notation

@@ -15,6 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 # Two test processes. A file stays in one, since a notebook's cells need the same kernel.
 SHARED = ["-n", "2", "--dist", "loadfile"]
+SAMPLE = "book/02-kalman-filter.ipynb"
 BUILD = ["hiddenstates", "build"]
 # What is handed over to the hiddenstates command, which knows `book` as `build`.
 COMMANDS = {
@@ -69,12 +70,14 @@ def test_steps(options: argparse.Namespace, default_settings: bool) -> list[list
         return [["pytest", "-n", "2", "-m", "sweep", "tests"], ["tools.plant_errors"]]
     # Stored output holds for the default seed and size only. Assertions hold for any.
     compare = "--nbval" if default_settings else "--nbval-lax"
+    # A build runs every page of book/ too, and a test then compares its text with what is stored.
+    notebooks = [SAMPLE if options.browser else "book", "exercises"]
     steps = [
         ["ruff", "check"],
         ["ruff", "format", "--check"],
         ["mypy"],
         ["pytest", *SHARED, "-m", "not browser and not sweep"],
-        ["pytest", *SHARED, compare, "--nbval-current-env", "book", "exercises"],
+        ["pytest", *SHARED, compare, "--nbval-current-env", *notebooks],
     ]
     if options.browser:
         steps += [BUILD, ["pytest", "-n", "2", "-m", "browser", "tests"]]

@@ -1,6 +1,8 @@
 """Where the project's files are, and how tests run its tools on copies of them."""
 
+import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -76,3 +78,15 @@ def hiddenstates(folder, *arguments, **variables):
 def contents(folder):
     """Read every file below a folder."""
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def functions_of(chapter, *names):
+    """Define some of a chapter's functions and constants, without running the rest of it."""
+    (path,) = (ROOT / "book").glob(f"{chapter}-*.ipynb")
+    code = "\n".join(cell.source for cell in read(path).cells if cell.cell_type == "code")
+    found = {}
+    for node in ast.parse(code).body:
+        imports = isinstance(node, ast.Import | ast.ImportFrom)
+        if imports or re.match(r"(?:def )?(\w*)", ast.unparse(node))[1] in names:
+            exec(ast.unparse(node), found)
+    return found

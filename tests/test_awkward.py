@@ -15,6 +15,10 @@ TREND = hs.Trend(obs_var=9, level_var=1, slope_var=0.1, C0=10)
 ARIMA = hs.ARMA(ma=[0.2], diff=1, shock_var=9)
 SV = hs.SV(mu=2, phi=0.9, sigma=0.4)
 MIXTURE = hs.SVMixture(phi=0.8, q=1, m0=1, m1=-2, r0=3, r1=5, pi=0.4)
+LEVERAGE = hs.SVLeverage(mu=2, phi=0.9, sigma=0.4, rho=-0.5, nu=8)
+CHAIN = {"transition": [[0.9, 0.1], [0.2, 0.8]]}
+HMM = hs.HMM(**CHAIN, means=[-3, 3], variances=[20, 30])
+SWITCHING = hs.SwitchingDLM(**CHAIN, regimes=[LEVEL, hs.LocalLevel(obs_var=90, level_var=1, C0=10)])
 Y = (SV.simulate(40, rng=0).y * 2).round()
 Y[Y == 0] = 1
 FEW = {"particles": 30, "progress": False, "rng": 1}
@@ -44,12 +48,22 @@ CALLS = {
     **calls(hs.kalman_smoother, [*LINEAR, ARIMA]),
     **calls(hs.kalman_em, LINEAR, iterations=3),
     **calls(hs.forecast, LINEAR, steps=2),
-    **calls(hs.log_likelihood, [*LINEAR, SV, MIXTURE]),
-    **calls(hs.maximum_likelihood, [*LINEAR, ARIMA, SV]),
-    **calls(hs.ffbs, LINEAR, draws=2, rng=1),
+    **calls(hs.log_likelihood, [*LINEAR, SV, MIXTURE, LEVERAGE, HMM]),
+    **calls(hs.maximum_likelihood, [*LINEAR, ARIMA, SV, HMM]),
+    **calls(hs.ffbs, [*LINEAR, HMM], draws=2, rng=1),
     **calls(hs.precision_sampler, LINEAR, draws=2, rng=1),
     **calls(hs.grid_filter, [LEVEL, SV], points=100),
     **calls(hs.grid_smoother, [LEVEL, SV], points=100),
+    **calls(hs.grid_smoother, [HMM]),
+    **calls(hs.extended_kalman_smoother, [TREND, hs.NonlinearGrowth()]),
+    **calls(hs.unscented_kalman_filter, [TREND, hs.NonlinearGrowth()]),
+    **calls(hs.rao_blackwellised_filter, [SWITCHING], **FEW),
+    **calls(hs.smc2, [LEVEL], **FEW),
+    "smc2 with filters": partial(hs.smc2, SV, state_particles=5, **FEW),
+    "sample_sv with leverage": partial(hs.sample_sv, start=LEVERAGE, **BRIEF),
+    "viterbi": lambda y, **options: hs.viterbi(HMM, y, **options).to_numpy(),
+    "backtest": lambda y, **options: hs.backtest(y, 5, **options).to_numpy(),
+    "diebold_mariano": lambda y, **options: hs.diebold_mariano(y, 0, **options).to_numpy(),
     **calls(hs.sample_dlm, LINEAR, **BRIEF),
     **calls(hs.sample_nonlinear, [SV, hs.NonlinearGrowth()], **BRIEF),
     **calls(hs.particle_filter, [*LINEAR, SV], **FEW),

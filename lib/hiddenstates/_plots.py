@@ -47,7 +47,7 @@ def lines(series: Mapping[str, Array], xlabel: str) -> Any:
 
 def by_date(frame: pd.DataFrame) -> Any:
     """Draw a panel for each column."""
-    figure, axes = panels(list(frame), "time")
+    figure, axes = panels(list(frame.columns), "time")
     for ax, name in zip(axes, frame, strict=False):
         ax.plot(_times(frame.index), frame[name], linewidth=1)
     return figure

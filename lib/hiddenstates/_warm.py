@@ -19,6 +19,7 @@ FILTERS: list[dict[str, Any]] = [
 ]
 SV = hs.SV(mu=0, phi=0.9, sigma=0.4)
 LEVEL = hs.LocalLevel(obs_var=1, level_var=1, C0=1)
+LEVERAGE = hs.SVLeverage(mu=0, phi=0.9, sigma=0.4, rho=-0.5, nu=8)
 MODELS: list[Any] = [
     SV,
     LEVEL,
@@ -28,6 +29,8 @@ MODELS: list[Any] = [
     hs.TrendSV(level_var=0.2, mu=1, phi=0.9, sigma=0.3, low=0, high=5),
     hs.ARTrendBound(),
     hs.NonlinearGrowth(),
+    LEVERAGE,
+    hs.HMM(transition=[[0.9, 0.1], [0.2, 0.8]], means=[0, 1], variances=[1, 1]),
     type("Own", (hs.SV,), {"__module__": "reader"})(**vars(SV)),  # for the trial of its pieces
 ]
 
@@ -51,6 +54,7 @@ def _linear() -> None:
 def _volatility() -> None:
     for method in METHODS:
         hs.sample_sv(_series(SV), method=method, **BRIEF)
+    hs.sample_sv(_series(SV), start=LEVERAGE, **BRIEF)
 
 
 def _particles(model: Any) -> None:
@@ -66,7 +70,7 @@ def _particles(model: Any) -> None:
         partial(hs.liu_west, **FEW),
         partial(hs.sample_nonlinear, **BRIEF),
         hs.log_likelihood,
-        partial(hs.grid_smoother, points=50),
+        hs.grid_smoother,
     ]
     for call in calls:
         with suppress(TypeError, ValueError):

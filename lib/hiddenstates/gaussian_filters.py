@@ -4,7 +4,8 @@ Write the state as m + L u, with u standard normal. Each filter replaces a nonli
 
     mean + slopes u + noise,
 
-and they differ only in how they choose those three. The Kalman filter and smoother then apply.
+and they differ only in how they choose those three. The Kalman filter and smoother then apply,
+in the square-root form that `exact.square_root` derives.
 """
 
 import math
@@ -14,19 +15,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hiddenstates._checks import Series, as_number, as_positive, require_memory, warn
+from hiddenstates._checks import as_number, as_positive, require_memory, warn
 from hiddenstates._kernel import Array
 from hiddenstates._tables import drop_scalar_axes
 from hiddenstates.exact.local_level import LOG_2PI
 from hiddenstates.exact.results import FilterResult, States
 from hiddenstates.models.gaussian import as_moments, require_width, wrapped
-from hiddenstates.models.matrices import covariance_root, split_covariance
+from hiddenstates.models.matrices import covariance_root
 from hiddenstates.models.model import Model, require_model
 from hiddenstates.models.pieces import Pieces
 from hiddenstates.models.protocol import offered, requirement_of
 from hiddenstates.models.series import data_for, series_for
 
 STEP = 1e-3  # of numerical derivatives, in standard deviations
+FIELDS = ["mean", "cov", "predicted_mean", "predicted_cov", "forecast_mean", "forecast_cov"]
+FIELDS += ["innovations", "residuals"]
 
 
 class Linear(NamedTuple):
@@ -121,93 +124,89 @@ def _pieces(model: Any, method: str) -> Pieces:
 
 
 def _start(pieces: Pieces) -> tuple[Array, Array]:
-    m, C = as_moments(
-        name := f"{pieces.name}.initial_moments", pieces.model.initial_moments(), None
-    )
+    """Give the mean at time 0, and the Cholesky factor of its covariance."""
+    name = f"{pieces.name}.initial_moments"
+    m, C = as_moments(name, pieces.model.initial_moments(), None)
     if not (np.isfinite(m).all() and np.isfinite(C).all()):
         raise ValueError(f"{name} returned NaN or infinity; give a proper start.")
-    return m[0], C
+    return m[0], _triangle(covariance_root(f"The C0 of {name}", C))[0]
 
 
-def _root(C: Array, series: Series, t: int) -> Array:
-    """Give the Cholesky factor, or another root if the covariance is singular."""
-    try:
-        return np.asarray(np.linalg.cholesky(C))
-    except np.linalg.LinAlgError:
-        pass
-    try:
-        return covariance_root("", np.where(np.outer(*[C.diagonal() != 0] * 2), C + C.T, 0) / 2)
-    except ValueError:
+def _triangle(roots: Array) -> tuple[Array, Array]:
+    """Give L and a rotation such that ``roots @ rotation`` is L, and then columns of zeros."""
+    rotation, upper = np.linalg.qr(roots.T, "complete")
+    signs = np.ones(len(rotation))
+    signs[: len(roots)][upper.diagonal() < 0] = -1
+    return (upper.T * signs)[:, : len(roots)], rotation * signs
+
+
+def _roots(step: Linear, where: str) -> Array:
+    """Put the slopes beside a root of the noise."""
+    if not np.isfinite(sd := np.sqrt(np.abs(step.cov.diagonal()))).all():
+        raise ValueError(f"The filter overflowed at {where}; check that the model is stable.")
+    scale = np.where(sd > 0, sd, 1)
+    values, vectors = np.linalg.eigh(noise := step.noise / scale / scale[:, None])
+    if values[0] < -1e-8 or not np.allclose(noise, noise.T):
         raise ValueError(
-            f"The state has a negative variance at {series.describe(t)}; check the model's "
+            f"A noise has a negative variance, or is not symmetric, at {where}; check the model's "
             "covariances, and give any kappa and beta values of zero or more."
-        ) from None
-
-
-def _conditioned(L: Array, gain: Array, slopes: Array, noise: Array) -> Any:
-    """Give the covariance that is left, in Joseph's form, which subtracts no variances."""
-    rest = L - gain @ slopes
-    return rest @ rest.T + gain @ noise @ gain.T
-
-
-def _filter(pieces: Pieces, y: Any, rule: Rule) -> tuple[FilterResult, list[tuple[Array, Linear]]]:
-    """Also return each step's linear form, with the root of the covariance that it starts from."""
-    series, (m, C), rows, steps = series_for(pieces.source, y), _start(pieces), [], []
-    data, p, informative = data_for(pieces.model, series), series.values.shape[1], False
-    require_memory(8 * len(data.rows) * (pieces.n + p) ** 2, "The covariances", "shorten y")
-    for t, row in enumerate(data.rows):
-        step = rule(Law(pieces, "transition", t, row), m, L := _root(C, series, t))
-        steps.append((L, step))
-        a, R = m, C = step.mean, step.cov
-        f, Q, (e, z), score = (
-            np.full(p, np.nan),
-            np.full((p, p), np.nan),
-            np.full((2, p), np.nan),
-            0,
         )
+    return np.hstack([step.slopes, sd[:, None] * vectors * np.sqrt(np.maximum(values, 0))])
+
+
+@np.errstate(over="ignore", invalid="ignore")  # an overflow is reported in words
+def _filter(pieces: Pieces, y: Any, rule: Rule) -> tuple[FilterResult, list[Any]]:
+    """Also link each time's L and u to the u before, which is ``shift + slope u + rest noise``."""
+    series, (m, L), rows, links = series_for(pieces.source, y), _start(pieces), [], []
+    data, n, p = data_for(pieces.model, series), len(m), series.values.shape[1]
+    require_memory(8 * len(data.rows) * (n + p) ** 2, "The covariances", "shorten y")
+    informative = not data.seen.any()
+    for t, row in enumerate(data.rows):
+        where, step = series.describe(t), rule(Law(pieces, "transition", t, row), m, L)
+        m, (L, rotation) = step.mean, _triangle(_roots(step, where))
+        shift, slope, rest = np.zeros(n), rotation[:n, :n], rotation[:n, n:]
+        (f, e, z), Q, score = np.full((3, p), np.nan), np.full((p, p), np.nan), 0.0
         if data.seen[t] or not np.isnan(row[p:]).any():
-            ahead = rule(law := Law(pieces, "observation", t, row), a, L := _root(R, series, t))
+            ahead = rule(law := Law(pieces, "observation", t, row), m, L)
             require_width(p, len(ahead.mean))
             f, Q, e = ahead.mean, ahead.cov, law.difference(row[:p], ahead.mean)
         if data.seen[t]:
-            block = np.ix_(*[seen := ~np.isnan(e)] * 2)
-            if not (
-                (root := _root(Q[block], series, t)).any(axis=0).all() and np.isfinite(root).all()
-            ):
+            k = (seen := ~np.isnan(e)).sum()
+            own = Linear(f[seen], ahead.slopes[seen], ahead.noise[np.ix_(seen, seen)])
+            lower, rotation = _triangle(
+                np.vstack([_roots(own, where), np.pad(L, [(0, 0), (0, k)])])
+            )
+            if ((sd := lower.diagonal()[:k]) <= 1e-13 * np.sqrt(own.cov.diagonal())).any():
                 raise ValueError(
-                    f"The forecast of y has no variance, or an infinite one, at "
-                    f"{series.describe(t)}; give model a finite, positive V."
+                    f"The forecast of y has no variance at {where}; give a positive V."
                 )
-            inverse, slopes = np.linalg.inv(root), ahead.slopes[seen]
-            z[seen], gain = inverse @ e[seen], L @ (inverse @ slopes).T @ inverse
-            m, C = a + gain @ e[seen], _conditioned(L, gain, slopes, ahead.noise[block])
-            score = -(z[seen] ** 2 + LOG_2PI).sum() / 2 - np.linalg.slogdet(root)[1]
-            informative |= slopes.any()
-        rows.append((m, C, a, R, f, Q, e, z, [score]))
-    if data.seen.any() and not informative:
+            z[seen] = np.linalg.solve(lower[:k, :k], e[seen])
+            m, L = m + lower[k:, :k] @ z[seen], lower[k:, k:]
+            shift, slope = slope @ rotation[:n, :k] @ z[seen], slope @ rotation[:n, k:]
+            score = -(z[seen] ** 2 + LOG_2PI + 2 * np.log(sd)).sum() / 2
+            informative |= bool(own.slopes.any())
+        if not np.isfinite(score + m.sum()):
+            raise ValueError(f"The filter overflowed at {where}; check that value, and rescale y.")
+        rows.append((m, L @ L.T, step.mean, step.cov, f, Q, e, z, [score]))
+        links.append((L, shift, slope, rest))
+    if not informative:
         warn(
             "The mean of y has no slope in the state, so the filter has learned nothing from it. "
             "Transform y, start from another mean, or use hs.particle_filter."
         )
-    names = "mean cov predicted_mean predicted_cov forecast_mean forecast_cov innovations residuals"
-    *columns, scores = (drop_scalar_axes(np.array(part, float)) for part in zip(*rows, strict=True))
-    if not np.isfinite([scores.sum(), m.sum(), C.sum()]).all():
-        raise ValueError("The filter overflowed; rescale y, and check that the model is stable.")
-    fields: dict[str, Any] = dict(zip(names.split(), columns, strict=True))
+    *columns, scores = (drop_scalar_axes(np.array(part)) for part in zip(*rows, strict=True))
+    fields: dict[str, Any] = dict(zip(FIELDS, columns, strict=True))
     fields |= {"log_predictive": scores, "index": series.labels, "names": pieces.state_names()}
-    return FilterResult(**fields, loglik=float(scores.sum())), steps
+    return FilterResult(**fields, loglik=float(scores.sum())), links
 
 
-def _smooth(filtered: FilterResult, steps: list[tuple[Array, Linear]]) -> States:
-    T, n = len(steps), len(filtered.names)
-    s, S = filtered.mean.reshape(T, n).copy(), filtered.cov.reshape(T, n, n).copy()
-    for t in reversed(range(T - 1)):
-        L, step = steps[t + 1]
-        sd, correlation = split_covariance(step.cov)
-        sd = np.where(sd > 0, sd, 1)
-        B = L @ (step.slopes.T / sd) @ np.linalg.pinv(correlation, 1e-13, hermitian=True) / sd
-        s[t] += B @ (s[t + 1] - step.mean)
-        S[t] = _conditioned(L, B, step.slopes, step.noise + S[t + 1])
+def _smooth(filtered: FilterResult, links: list[tuple[Array, ...]]) -> States:
+    """Carry back the mean and covariance of u. That inverts nothing, so nothing need have noise."""
+    T, n = len(links), len(filtered.names)
+    s, S, u, U = filtered.mean.reshape(T, n).copy(), np.empty((T, n, n)), np.zeros(n), np.eye(n)
+    for t, (L, shift, slope, rest) in reversed(list(enumerate(links))):
+        s[t], S[t] = s[t] + L @ u, L @ U @ L.T
+        u, U = shift + slope @ u, slope @ U @ slope.T + rest @ rest.T
     shared = {name: getattr(filtered, name) for name in ("loglik", "index", "names")}
     return States(mean=drop_scalar_axes(s), cov=drop_scalar_axes(S), **shared)
 

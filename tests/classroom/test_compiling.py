@@ -21,6 +21,9 @@ hs.sample_sv(r, method="block", **few).forecast(steps=3)
 hs.particle_smoother(sv, r, particles=100, resampling="residual")
 hs.pmmh(level, nile, **few), hs.particle_gibbs(sv, r, **few), hs.particle_em(sv, r, particles=50)
 hs.OnlineFilter(sv, guided=True).update(0.1), hs.resample([1, 2])
+lever = hs.SVLeverage(mu=-1, phi=0.95, sigma=0.2, rho=-0.2)
+hs.sample_sv(r, start=lever, **few), hs.log_likelihood(lever, r), hs.smc2(sv, r[:30], particles=50)
+hs.grid_smoother(hs.HMM(transition=[[0.5, 0.5], [0.1, 0.9]], means=[0, 0], variances=[1, 2]), r)
 
 kernels = [item for item in gc.get_objects() if isinstance(item, Dispatcher)]
 print(sum(len(kernel.stats.cache_hits) for kernel in kernels) > 15,

@@ -15,6 +15,87 @@ from project import EXERCISES, read
 
 # For each check: (text in the printed solution, what a student might write, what they are told).
 SLIPS = {
+    "regime_loglik": [
+        ("m @ P", "P @ m", "other way round"),
+        (
+            "np.log(joint.sum())\n        m = joint / joint.sum()",
+            "np.log(joint.sum() / m.sum())\n        m = joint",
+            "NaN",
+        ),
+    ],
+    "change_point": [
+        ("weights.sum()", "weights[:T].sum()", "still to come"),
+        (" * (1 - hazard)", "", "1 - hazard"),
+    ],
+    "count_filter": [
+        ("m[-1] @ P", "P @ m[-1]", "other way round"),
+        ("np.log(joint.sum())", "np.log(m[-1].sum())", "before you normalise"),
+        ("[:, None], 1,", "[:, None], np.exp(-rates),", "gap as zero"),
+    ],
+    "count_step": [
+        ("moves.sum(axis=1, keepdims=True)", "moves.sum(axis=0)", "columns"),
+        ("weights.sum(axis=0)", "gamma[1:].sum(axis=0)", "missing months"),
+        ("gamma[1:][seen]", "gamma[:-1][seen]", "time 0"),
+    ],
+    "count_path": [
+        ("path[::-1])[1:]", "path)[:-1]", "backwards"),
+        ("path[::-1])[1:]", "path[::-1])[:-1]", "dropped the last"),
+        ("np.log(P +", "np.log(P.T +", "Transpose"),
+    ],
+    "bearing_update": [
+        ("-east]", "east]", "wrong sign"),
+        ("(e + np.pi) % (2 * np.pi) - np.pi", "e", "short way"),
+    ],
+    "regime_proposal": [(" + W + V", " + V", "Add W"), ("p * np.exp", "np.exp", "probability p")],
+    "swing_update": [
+        ("[1, 0, np.exp(a[2]) * c]", "[1, 0, c]", "derivative"),
+        ("y - a[0] - np.exp(a[2]) * c", "y - J @ a", "f(a) itself"),
+    ],
+    "swing_filter": [(" + W,", ",", "never add W"), ("G @ m, G @ C @ G.T", "m, C", "slope")],
+    "swing_smoother": [
+        ("s[t + 1] - G", "m[t + 1] - G", "next smoothed"),
+        ("return s, S", "return s, C", "filtered covariances"),
+    ],
+    "garch_path": [("y[:-1]", "y[1:]", "already seen"), ("value < 0", "value > 0", "after a fall")],
+    "clustering_ratio": [
+        ("2 * np.sum", "np.sum", "twice"),
+        ("2 * np.sum", "-2 * np.sum", "simpler"),
+    ],
+    "jump_update": [
+        ("np.exp(H) + np.array([[0], [J]])", "np.array([np.exp(H), 0 * H + J])", "J alone"),
+        ("joint[1].sum() / joint.sum()", "joint[1].sum()", "whole density"),
+    ],
+    "jump_filter": [
+        ("filtered @ steps", "steps @ filtered", "wrong way round"),
+        (" / np.sqrt(1 - phi**2)", "", "stationary"),
+        ("np.log(density)", "density", "logarithm"),
+    ],
+    "jump_limit": [
+        ("return optimize", "return -optimize", "positive"),
+        ("(0, J)", "(0, 0)", "a jump"),
+    ],
+    "log_increment": [
+        (" - special.logsumexp(log_w)", "", "not normalised"),
+        ("special.logsumexp(log_w + scores)", "np.log(np.exp(log_w + scores).sum())", "underflows"),
+    ],
+    "next_power": [
+        ("(power - beta)", "power", "only the rise"),
+        ("beta, 1.0", "beta, 2.0", "stop at 1"),
+    ],
+    "break_loglik": [
+        ("z[:, :1], z[:, 1:2]", "z[:, 1:2], z[:, :1]", "before the change"),
+        ("np.log(2 * np.pi) + ", "", "constant"),
+    ],
+    "tempered_step": [
+        ("beta * ", "", "power beta"),
+        (" - (new**2 - z**2).sum(axis=1) / 2", "", "prior belongs"),
+        ("/ 2", "/ 2 * beta", "not the prior"),
+    ],
+    "smc_sampler": [
+        (" - np.log(N)", "", "not the total"),
+        ("range(10)", "range(0)", "copies"),
+        ("evidence +=", "evidence =", "every stage"),
+    ],
     "stationary_start": [
         ("np.kron(G, G)", "np.kron(G.T, G.T)", "Transpose"),
         ("C0.reshape(G.shape)", "G @ W @ G.T + W", "two steps"),
@@ -523,6 +604,7 @@ OTHER_SOLUTIONS = {
 }
 
 EARLIER_STAGES = ["diffuse_update", "drifting_filter", "common_moments", "common_step"]  # of labs
+EARLIER_STAGES += ["count_filter", "swing_update", "jump_update", "next_power", "tempered_step"]
 SOURCES = [read(path) for path in EXERCISES]
 SOLVED = [cell.source for notebook in SOURCES for cell in notebook.cells]
 BLANK = [cell.source for notebook in SOURCES for cell in exercises.for_students(notebook).cells]
@@ -584,6 +666,10 @@ def test_a_slip_is_named(name, right, wrong, words):
         ("faulty_predict", "predict", "transpose"),
         ("faulty_start", "stationary_start", "will not move"),
         ("faulty_loading", "loading_update", "Both faults"),
+        ("faulty_forward", "regime_loglik", "other way round"),
+        ("faulty_bearing", "bearing_update", "wrong sign"),
+        ("faulty_garch", "garch_path", "Both faults"),
+        ("faulty_increment", "log_increment", "unequal weights"),
         ("faulty_sweep", "site_sweep", "old values"),
         ("faulty_rhat", "split_rhat", "alternate draws"),
         ("faulty_step", "positive_step", "Hastings"),

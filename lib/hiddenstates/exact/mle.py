@@ -261,7 +261,7 @@ class _BySum(_Search):
 
     def flaw(self, z: Array) -> str:
         for block, _ in self.unknowns.rows:
-            if z[block].max() > 9:
+            if z[block].max() > 9 and not self._spike(z):
                 name = np.array(self.unknowns.names)[block][z[block].argmax()]
                 return f"The best fit has {name} at the end of its range"
         return self._spike(z)

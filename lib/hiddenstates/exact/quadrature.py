@@ -103,7 +103,7 @@ def _spread(p: Array, mixture: Any, t: int, cells: tuple[float, ...], out: Array
 def _forward_mixed(steps: Any, log_fit: Array, limits: Any, p: Array, out: Any) -> int:
     """Do as `_forward` does, for steps that are mixtures of normals, with no matrix."""
     (filtered, scores, worst), (mixture, cells), K = out, steps, log_fit.shape[1]
-    signs, predicted = 1.0 - 2 * (np.arange(K) % 2), np.empty((1, K))
+    signs, predicted = np.where(np.arange(K) % 2, -1.0, 1.0), np.empty((1, K))
     for t in range(len(log_fit)):
         predicted.fill(0.0)
         _spread(filtered[t - 1] if t else p, mixture, t, cells, predicted)
@@ -215,7 +215,7 @@ class Pass(Tables):
         x, K = (self.grid if t else self.first).points, len(self.grid.points)
         if self._mixed:
             (mixture, cells), matrix = self._mixtures(slice(t, t + 1)), np.zeros((len(x), K))
-            _spread(1.0 * (p > 0), mixture, 0, cells, matrix)
+            _spread(np.sign(p), mixture, 0, cells, matrix)
             return matrix, 0.0
         alive, table = np.flatnonzero(p), np.full((len(x), K), -math.inf)
         for rows in np.array_split(alive, min(1 + alive.size * K // BLOCK, alive.size)):

@@ -89,6 +89,8 @@ class Tables:
             table = self._broadcast(name, t[:, None], to, rows[seen].T[..., None], t.size)
             ends = () if table is None else zip(t[[0, -1]].tolist(), table[[0, -1]], strict=True)
             if ends and all(self._agrees(name, end, to[:1], fit[None]) for end, fit in ends):
+                if seen.all():
+                    return np.ascontiguousarray(table)
                 fits[seen] = table
                 return fits
             self._broadcasts[name] = False

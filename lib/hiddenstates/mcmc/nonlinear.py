@@ -101,7 +101,7 @@ def sample_nonlinear(
     program = Program(pieces, data)
 
     def begin(number: int, rng: np.random.Generator) -> SiteChain:
-        path = ffbs(model, y, rng=rng)[0] if start is None and offered(model, "to_dlm") else start  # type: ignore[arg-type]
+        path = ffbs(model, y, rng=rng)[0] if start is None and offered(model, "to_dlm") else start
         x, typical = first_path(pieces, series, data, path, rng)
         steps = np.full(T + 1, step or typical)
         steps[0] *= not known

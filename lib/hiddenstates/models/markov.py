@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from hiddenstates._kernel import Array
 from hiddenstates.models.compiled import of_model
@@ -200,7 +201,10 @@ class HMM(_Normal):
 
 @of_model
 def _fitted(model: Any, t: int, x: Array) -> Any:
-    return (model.coefficients * model.X[t]).sum(axis=1)[x.astype(np.int64)]
+    s, fitted = x.astype(np.int64), 0 * x
+    for k in range(model.X.shape[1]):
+        fitted = fitted + model.coefficients[:, k][s] * model.X[t, k]
+    return fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,10 +243,11 @@ class SwitchingRegression(_Normal):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        k = np.size(self.X) // len(self.X)
-        if k == 1 and np.ndim(self.coefficients) == 1:
+        if self.X.ndim == 1:
+            self._set(X=self.X.to_frame() if isinstance(self.X, pd.Series) else self.X[:, None])
+        if self.X.shape[1] == 1 == np.ndim(self.coefficients):
             self._set(coefficients=self.coefficients[:, None])
-        self._require_each("coefficients", k)
+        self._require_each("coefficients", self.X.shape[1])
 
     def draw_observation(self, t: int, x: Array, rng: np.random.Generator) -> Any:
         return _fitted(self, t, x) + np.sqrt(_variance(self, x)) * rng.standard_normal(len(x))

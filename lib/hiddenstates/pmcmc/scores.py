@@ -42,7 +42,7 @@ class Scores:
         if self.pieces and not offered(self.model, "state_values"):
             with suppress(ValueError):
                 self.grid = GridLikelihood(self.pieces, series)
-                self.grid.budget = max(BUDGET, 4 * self.grid.start.entries)
+                self.grid.budget = max(BUDGET, 4 * int(self.grid.start.entries))
             exact = self.grid is not None and self.grid.start.is_quick
         self.N = 0 if exact else N or FEWEST
 
@@ -57,7 +57,7 @@ class Scores:
         if self.grid is None:
             return Chain(self.pieces.of(model), self.data.part(slice(0, end))).log_predictive
         run = self.grid.quick(model, end)
-        return run and run.log_predictive
+        return run.log_predictive if run else None
 
     def _estimated(self, model: Any, seed: int, end: int) -> Array:
         N, rng = self.N or STAND_IN, np.random.default_rng(seed)

@@ -112,9 +112,10 @@ class Cloud:
         root = np.linalg.cholesky(cov + np.diag(1e-9 * cov.diagonal() + 1e-24 * (1 + mean**2)))
         parents, N = resample(self.w, rng=self.rng), len(self.w)
         self.z, self.seeds = self.z[parents], self.seeds[parents]
-        self.scores = self.scores[parents, : math.ceil(self.position)]
+        near_end = self.position > 0.7 * len(self.score.data.rows)  # then it pays to run on
+        self.scores = self.scores[parents, : None if near_end else math.ceil(self.position)]
         self.log_w, self.w, self.ess = np.full(N, -math.log(N)), np.full(N, 1 / N), float(N)
-        rates, renewed = [], 0.0
+        rates, renewed = list[float](), 0.0
         while renewed < RENEWALS and len(rates) < MOST_STEPS:
             walking = bool(rates) and rates[0] < 0.15 and len(rates) % 3 > 0
             rates.append(self.move(mean, root, walking))

@@ -78,7 +78,7 @@ class Marginalised(Pieces):
             F, V = F[:, seen], V[:, seen][..., seen]
             e, Q = y[seen] - times(F, m), F @ C @ F.mT + V
             try:
-                score, A = log_noise(e, Q), np.linalg.solve(Q, F @ C).mT
+                score, A = log_noise(e, Q), np.asarray(np.linalg.solve(Q, F @ C).mT, float)
             except np.linalg.LinAlgError:
                 raise ValueError(f"y has no variance at t={t}; give model a positive V.") from None
             rest = np.eye(n) - A @ F
@@ -150,6 +150,6 @@ def rao_blackwellised_filter(
             record.cov[t, -linear:, -linear:] += np.tensordot(w, pieces.covariances(x), 1)
             bar.show(t + 1)
     engine.warn_of_degeneracy(data, record, series.describe)
-    absent = dict.fromkeys(["pit", "particles", "weights", "ancestors"])
+    absent: dict[str, Any] = dict.fromkeys(["pit", "particles", "weights", "ancestors"])
     fields = common_fields(record, series, pieces.state_names())
     return ParticleResult(**fields | absent, loglik=engine.loglik)

@@ -1,0 +1,40 @@
+"""The build has run every chapter, so what it printed can stand in for a second run by nbval."""
+
+import os
+
+import pytest
+
+from project import ROOT, read
+
+SHIFTED = os.environ.get("HIDDENSTATES_SEED", "").strip("0")
+pytestmark = [
+    pytest.mark.browser,
+    pytest.mark.skipif(
+        bool(SHIFTED) or os.environ.get("HIDDENSTATES_SIZE") == "full",
+        reason="stored text is for the default seed and size",
+    ),
+]
+
+
+def printed(cell):
+    """Give a cell's two streams, and the text of any table or value. Figures take other forms."""
+    streams = {
+        name: "".join(output.text for output in cell.outputs if output.get("name") == name)
+        for name in ("stdout", "stderr")
+    }
+    values = [output.data.get("text/plain", "") for output in cell.outputs if "data" in output]
+    return streams, [
+        text for text in values if text and not text.startswith(("[Figure]", "[Slider"))
+    ]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "book").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_the_build_printed_what_is_stored(path):
+    stored, built = (
+        [cell for cell in read(file).cells if cell.cell_type == "code"]
+        for file in (path, ROOT / "_build/jupyter_execute/book" / path.name)
+    )
+    for old, new in zip(stored, built, strict=True):
+        assert old.source == new.source
+        if "nbval-ignore-output" not in old.metadata.get("tags", []):
+            assert printed(new) == printed(old), old.source
