@@ -110,8 +110,8 @@ def _sigma_rule(n: int, alpha: Any, beta: Any, kappa: Any) -> Rule:
     return partial(_unscented, alpha, beta, kappa)
 
 
-@requirement_of("filtering", "extended_kalman_filter", "unscented_kalman_filter")
-@requirement_of("smoothing", "extended_kalman_smoother", "unscented_kalman_smoother")
+@requirement_of("approximate filtering", "extended_kalman_filter", "unscented_kalman_filter")
+@requirement_of("approximate smoothing", "extended_kalman_smoother", "unscented_kalman_smoother")
 def _pieces(model: Any, method: str) -> Pieces:
     require_model(model)
     pieces = Pieces(model, method, ["initial_moments", "transition_moments", "observation_moments"])

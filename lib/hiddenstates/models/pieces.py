@@ -104,7 +104,7 @@ class Pieces:
 
     def _lacks(self, absent: list[str]) -> str:
         both = self.both_states or self.actual["draw_observation"].endswith("_from")
-        wanted = [f"{name}_from" if both and "observation" in name else name for name in absent]
+        wanted = [f"{k}_from" if both and f"{k}_from" in ARGUMENTS else k for k in absent]
         words = f"{self.method} needs more of model: add {' and '.join(map(_signature, wanted))} "
         words += f"to {self.name}."
         for name in absent:
