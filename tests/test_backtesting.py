@@ -47,13 +47,18 @@ def test_diebold_and_marianos_test_against_a_regression_on_a_constant(lags):
         (lambda: hs.backtest(RETURNS, 2.3, level=0.99), "level is 0.99"),
         (lambda: hs.backtest(RETURNS[1:], RETURNS[:-1].abs()), "different times"),
         (lambda: hs.diebold_mariano([1, 2, 3], [1, 2]), "different times"),
-        (lambda: hs.diebold_mariano(RETURNS, RETURNS), "two different forecasts"),
+        (lambda: hs.diebold_mariano(RETURNS, RETURNS + 1), "two different forecasts"),
         (lambda: hs.diebold_mariano([1, 2, 4], [0, 0, 0], lags=3), "lags is 3"),
     ],
 )
 def test_bad_input_is_named(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_the_zeros_of_a_filter_at_its_gaps_are_doubted():
+    with pytest.warns(RuntimeWarning, match="mark them NaN"):
+        hs.diebold_mariano([-1.2, 0, -0.7], [-1.5, 0, -0.9])
 
 
 def test_the_chapters_garch_against_arch():

@@ -151,7 +151,7 @@ REGIMES = [hs.LocalLevel(obs_var=1, level_var=W, C0=1) for W in (0.02, 3)]
 MODELS = {
     "spring": (Spring(), "V", V[1]),
     "our leverage": (hs.SVLeverage(**H, rho=-0.7, nu=6), *MU),
-    "HMM": (hs.HMM(**P, means=[0, 3], variances=[1, 0.5]), "means[0]", MU[1]),
+    "HMM": (hs.HMM(**P, means=[0, 1.5], variances=[1, 2]), "means[0]", MU[1]),
     "switching regression": (
         hs.SwitchingRegression(PRICE, **P, coefficients=[0, 3], variances=1),
         "variances[0]",
@@ -203,7 +203,7 @@ def refusal(name, method):
     if method == "rao_blackwellised_filter":
         return "add linear_start" * (name != "switching DLM")
     if method.startswith(("extended", "unscented")):
-        return "add initial_moments" * (name not in {*LINEAR, "spring", "SV", "growth"})
+        return "and observation_moments" * (name not in {*LINEAR, "spring", "SV", "growth"})
     if name in {*FINITE, "switching DLM"} and method == "liu_west":
         return "entry of an array"
     if name in FINITE and method == "sample_nonlinear":

@@ -181,3 +181,30 @@ def test_a_subclass_loses_the_jacobian_and_the_moments_that_it_has_outdated():
         hs.unscented_kalman_filter(hs.LocalLevel(obs_var=1, level_var=1, C0=np.inf), [1.0])
     with pytest.raises(ValueError, match="kappa"):
         hs.unscented_kalman_filter(Pendulum(), Y, kappa=-2)
+
+
+def test_a_large_offset_does_not_spoil_a_numerical_derivative():
+    @dataclass(frozen=True)
+    class Phase(hs.NonlinearGaussian):
+        offset: float
+
+        def initial_moments(self):
+            return self.offset + 1, 0.1
+
+        def transition_moments(self, t, x):
+            return x, 0.01
+
+        def observation_moments(self, t, x):
+            return np.sin(x - self.offset), 0.01
+
+    near, far = (hs.extended_kalman_filter(Phase(k), Y[:9, 0]).loglik for k in (0, 1e9))
+    assert far == pytest.approx(near, rel=1e-3)
+
+
+def test_a_wrong_jacobian_is_noticed():
+    class Wrong(Pendulum):
+        def observation_jacobian(self, t, x):
+            return np.array([[np.cos(x[0]), 0], [x[0], x[1]]])
+
+    with pytest.warns(RuntimeWarning, match="observation_jacobian is not the derivative"):
+        hs.extended_kalman_filter(Wrong(), Y)

@@ -104,9 +104,8 @@ def arguments_of(item):
 def test_each_argument_is_explained_in_place_or_by_one_link():
     faults = []
     for name in hs.__all__:
-        if (item := getattr(hs, name)) in (hs.Model, hs.LinearModel, hs.Notice) or not callable(
-            item
-        ):
+        bases = hs.Model, hs.LinearModel, hs.NonlinearGaussian, hs.Notice
+        if (item := getattr(hs, name)) in bases or not callable(item):
             continue
         for argument in inspect.signature(item).parameters:
             words = arguments_of(item).get(argument, "As for `nothing`.")

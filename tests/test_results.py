@@ -23,6 +23,9 @@ AR = hs.DLM(F=1, G=0.5, V=1, W=1, m0=0, C0="stationary")
 
 def test_every_result_draws_itself():
     dated = [hs.kalman_smoother(TREND, hs.datasets.nile() / 100), TREND.simulate(9, rng=1)]
+    hmm = hs.HMM(transition=[[0.9, 0.1], [0.2, 0.8]], means=[0, 1], variances=1)
+    dated += [hs.grid_smoother(hmm, Y), hs.extended_kalman_smoother(TREND, Y)]
+    dated += [hs.smc2(SV, Y[:5], particles=20, rng=1)]
     for result in [*results().values(), *dated, hs.sample_nonlinear(SV, Y[:3], rng=1)]:
         figure = result.plot()
         figure.canvas.draw()

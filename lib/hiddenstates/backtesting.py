@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenstates._checks import as_count, as_number, as_series
+from hiddenstates._checks import as_count, as_number, as_series, warn
 from hiddenstates._kernel import Array
 
 
@@ -79,8 +79,8 @@ def diebold_mariano(first: Any, second: Any, *, lags: int | None = None) -> pd.S
     Parameters
     ----------
     first, second : array_like, shape (T,)
-        Each forecast's score or loss at each time, such as a filter's ``log_predictive``. A time
-        at which either is NaN is left out.
+        Each forecast's score or loss at each time. A time at which either is NaN is left out. A
+        filter's ``log_predictive`` is zero at a gap, so put NaN there first.
     lags : int, optional
         How many autocovariances enter the standard error, with Newey and West's weights. The
         default is the cube root of the number of times, rounded down.
@@ -96,13 +96,15 @@ def diebold_mariano(first: Any, second: Any, *, lags: int | None = None) -> pd.S
     >>> hs.diebold_mariano([3, 5, 4, 6], [2, 2, 3, 3], lags=0).round(3).tolist()
     [2.0, 0.5, 0.0]
     """
-    gains = np.subtract(*_paired(first=first, second=second))
-    gains = gains[~np.isnan(gains)]
+    a, b = _paired(first=first, second=second)
+    gains = (a - b)[~np.isnan(a - b)]
+    if (a == 0).any() and np.array_equal(a == 0, b == 0) and (gains % 1).any():
+        warn("first and second are both zero at some times; if those are gaps, mark them NaN.")
     n, errors = len(gains), gains - gains.mean()
     lags = int(np.cbrt(n + 0.5)) if lags is None else as_count("lags", lags, minimum=0)
     if lags >= n:
         raise ValueError(f"lags is {lags}; give fewer than {n}, the number of times.")
-    if not 1e-100 < np.ptp(gains) < 1e100:
+    if not 1e-100 + 1e-13 * np.nanmax(np.abs(a)) < np.ptp(gains) < 1e100:
         raise ValueError(
             "first and second differ by a constant, or by too much or too little to square; give "
             "the scores of two different forecasts."

@@ -11,7 +11,9 @@ from hiddenstates._kernel import Array, read_only
 from hiddenstates._progress import Progress
 from hiddenstates._tables import drop_scalar_axes, future_labels
 from hiddenstates.draws.result import Draws
+from hiddenstates.exact.finite import Chain
 from hiddenstates.exact.fit import Fit
+from hiddenstates.exact.grid_search import grid_pieces
 from hiddenstates.exact.kalman import checked_filter
 from hiddenstates.exact.results import Forecast
 from hiddenstates.exact.start import doubt_default_start
@@ -48,9 +50,10 @@ def forecast(
 ) -> Forecast:
     """Forecast the observations and states beyond the end of a series (chapters 2, 4 and 21).
 
-    A linear model's forecast is exact. Any other model is filtered by particles and simulated
-    onwards, for which it needs ``draw_observation``. From draws, each path has parameters and a
-    last state of its own, so the forecast allows for our doubt about both.
+    A linear model's forecast is exact. Any other model is filtered, exactly if it lists its states
+    and otherwise by particles, and simulated onwards, for which it needs ``draw_observation``. From
+    draws, each path has parameters and a last state of its own, so the forecast allows for our
+    doubt about both.
 
     Parameters
     ----------
@@ -105,6 +108,10 @@ def forecast(
         doubt_default_start(model, series)
         root = covariance_root("The filtered covariance", exact.cov[T - 1].reshape(n, n))
         starts = [(pieces, exact.mean[T - 1] + generator.standard_normal((M, n)) @ root.T)]
+    elif offered(model, "state_values") and pieces.has("log_transition"):
+        chain = Chain.of(grid_pieces(model, "forecast"), series)
+        last = generator.choice(chain.grid.points, M, p=np.exp(chain.log_p[end - 1]))
+        starts = [(pieces, last)]
     else:
         starts = [(pieces, _filtered(pieces, series, end, N, M, progress, generator))]
 

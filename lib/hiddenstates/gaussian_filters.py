@@ -28,6 +28,7 @@ from hiddenstates.models.protocol import offered, requirement_of
 from hiddenstates.models.series import data_for, series_for
 
 STEP = 1e-3  # of numerical derivatives, in standard deviations
+TESTED = 3  # times at which a model's own Jacobian is compared with them
 FIELDS = ["mean", "cov", "predicted_mean", "predicted_cov", "forecast_mean", "forecast_cov"]
 FIELDS += ["innovations", "residuals"]
 
@@ -75,20 +76,26 @@ Rule = Callable[[Law, Array, Array], Linear]
 
 
 def _tangent(law: Law, m: Array, L: Array) -> Linear:
-    """Differentiate at the mean, by a step that rounding cannot swallow."""
-    sizes = np.maximum(STEP * np.minimum(np.hypot.reduce(L, axis=1), 0.01 + abs(m)), 1e-8 * abs(m))
-    sizes = (m + np.maximum(sizes, 1e-150)) - m
-    jacobian = offered(law.pieces.model, f"{law.name}_jacobian")
-    mean, changes, covs = law.around(m, np.diag(sizes)[: 0 if jacobian else None])
+    """Differentiate at the mean, by a step that is short but that rounding cannot swallow."""
+    sd = np.hypot.reduce(L, axis=1)
+    sizes = np.clip(1e-8 * abs(m), STEP * np.minimum(sd, 0.01 + abs(m)), 0.03 * sd)
+    sizes = (m + np.maximum(sizes, 1e-13 * abs(m) + 1e-150)) - m
+    jacobian = offered(law.pieces.model, name := f"{law.name}_jacobian")
+    nudged = not jacobian or law.t < TESTED
+    mean, changes, covs = law.around(m, np.diag(sizes)[: None if nudged else 0])
+    slopes = (changes[: len(m)] - changes[len(m) :]).T / (2 * sizes) @ L if nudged else np.empty(0)
     if not jacobian:
-        return Linear(mean, (changes[: len(m)] - changes[len(m) :]).T / (2 * sizes) @ L, covs[0])
+        return Linear(mean, slopes, covs[0])
     J = np.array(jacobian(law.t, m.copy() if law.pieces.vector else m[0]), float, ndmin=2)
     if J.shape != (len(mean), len(m)) or not np.isfinite(J).all():
         raise ValueError(
-            f"{law.pieces.name}.{law.name}_jacobian returned shape {J.shape} at t={law.t}; return "
-            f"finite numbers, of shape {(len(mean), len(m))}."
+            f"{law.pieces.name}.{name} returned shape {J.shape} at t={law.t}; return finite "
+            f"numbers, of shape {(len(mean), len(m))}."
         )
-    return Linear(mean, J @ L, covs[0])
+    found = Linear(mean, J @ L, covs[0])
+    if nudged and (0.01 * np.sqrt(found.cov.diagonal()) < abs(found.slopes - slopes).T).any():
+        warn(f"{law.pieces.name}.{name} is not the derivative of its mean; check it, or remove it.")
+    return found
 
 
 def _unscented(alpha: float, beta: float, kappa: float, law: Law, m: Array, L: Array) -> Linear:
@@ -140,7 +147,7 @@ def _triangle(roots: Array) -> tuple[Array, Array]:
     return (upper.T * signs)[:, : len(roots)], rotation * signs
 
 
-def _roots(step: Linear, where: str) -> Array:
+def _roots(step: Linear, name: str, where: str) -> Array:
     """Put the slopes beside a root of the noise."""
     if not np.isfinite(sd := np.sqrt(np.abs(step.cov.diagonal()))).all():
         raise ValueError(f"The filter overflowed at {where}; check that the model is stable.")
@@ -148,8 +155,8 @@ def _roots(step: Linear, where: str) -> Array:
     values, vectors = np.linalg.eigh(noise := step.noise / scale / scale[:, None])
     if values[0] < -1e-8 or not np.allclose(noise, noise.T):
         raise ValueError(
-            f"A noise has a negative variance, or is not symmetric, at {where}; check the model's "
-            "covariances, and give any kappa and beta values of zero or more."
+            f"{name} has a negative variance, or is not symmetric, at {where}; check it. In the "
+            "unscented filter, a negative kappa or beta can do this too."
         )
     return np.hstack([step.slopes, sd[:, None] * vectors * np.sqrt(np.maximum(values, 0))])
 
@@ -163,7 +170,7 @@ def _filter(pieces: Pieces, y: Any, rule: Rule) -> tuple[FilterResult, list[Any]
     informative = not data.seen.any()
     for t, row in enumerate(data.rows):
         where, step = series.describe(t), rule(Law(pieces, "transition", t, row), m, L)
-        m, (L, rotation) = step.mean, _triangle(_roots(step, where))
+        m, (L, rotation) = step.mean, _triangle(_roots(step, "W", where))
         shift, slope, rest = np.zeros(n), rotation[:n, :n], rotation[:n, n:]
         (f, e, z), Q, score = np.full((3, p), np.nan), np.full((p, p), np.nan), 0.0
         if data.seen[t] or not np.isnan(row[p:]).any():
@@ -174,7 +181,7 @@ def _filter(pieces: Pieces, y: Any, rule: Rule) -> tuple[FilterResult, list[Any]
             k = (seen := ~np.isnan(e)).sum()
             own = Linear(f[seen], ahead.slopes[seen], ahead.noise[np.ix_(seen, seen)])
             lower, rotation = _triangle(
-                np.vstack([_roots(own, where), np.pad(L, [(0, 0), (0, k)])])
+                np.vstack([_roots(own, "V", where), np.pad(L, [(0, 0), (0, k)])])
             )
             if ((sd := lower.diagonal()[:k]) <= 1e-13 * np.sqrt(own.cov.diagonal())).any():
                 raise ValueError(
@@ -248,6 +255,11 @@ def extended_kalman_smoother(model: Model, y: Any) -> States:
 
     The result has ``mean``, ``cov``, ``sd``, ``loglik``, ``to_frame`` and ``plot``.
 
+    Parameters
+    ----------
+    model, y
+        As for `extended_kalman_filter`.
+
     Examples
     --------
     >>> level = hs.LocalLevel(obs_var=4, level_var=1, m0=10, C0=3)
@@ -292,6 +304,13 @@ def unscented_kalman_smoother(
     """Run `unscented_kalman_filter`, and then smooth with the same sigma points (chapter 25).
 
     The result is as for `extended_kalman_smoother`.
+
+    Parameters
+    ----------
+    model, y
+        As for `extended_kalman_filter`.
+    alpha, beta, kappa
+        As for `unscented_kalman_filter`.
 
     Examples
     --------

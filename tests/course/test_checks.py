@@ -90,6 +90,8 @@ SLIPS = {
         ("beta * ", "", "power beta"),
         (" - (new**2 - z**2).sum(axis=1) / 2", "", "prior belongs"),
         ("/ 2", "/ 2 * beta", "not the prior"),
+        ("scales * rng", "scales**2 * rng", "not variance"),
+        ("normal(z.shape)", "normal((len(z), 1))", "own"),
     ],
     "smc_sampler": [
         (" - np.log(N)", "", "not the total"),

@@ -217,3 +217,8 @@ def test_a_subclass_with_another_emission_keeps_the_exact_route():
     model = Heavy(transition=[[0.3, 0.7]] * 2, means=[0, 2], variances=1)
     exact = np.log(stats.t.pdf(GROWTH.to_numpy()[:, None], 3, [0, 2]) @ [0.3, 0.7]).sum()
     assert hs.log_likelihood(model, GROWTH) == pytest.approx(exact)
+
+
+def test_a_forecast_knows_of_a_switch_that_no_particle_would_have_made():
+    model = hs.HMM(transition=[[1 - 1e-9, 1e-9], [0, 1]], initial=[1, 0], means=[0, 9], variances=1)
+    assert hs.forecast(model, [0, 0, 9], steps=1, rng=1).mean == pytest.approx(9, abs=5 / 4000**0.5)

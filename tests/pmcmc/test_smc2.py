@@ -124,3 +124,8 @@ def test_the_pounds_exact_posterior():
         assert row["sd"] == pytest.approx(
             sd, rel=0.35 if name == "mu" else 0.18
         )  # its tails are fat
+
+
+def test_a_default_prior_on_the_wrong_scale_is_named():
+    with pytest.warns(RuntimeWarning, match="obs_var near .* default prior"):
+        hs.smc2(replace(LEVEL, obs_var=1), NILE[:10], fixed=["level_var"], particles=50, rng=1)

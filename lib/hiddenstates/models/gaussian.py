@@ -12,6 +12,8 @@ from hiddenstates.models.model import Model
 def wrapped(errors: Array, angles: Any) -> Array:
     """Bring some entries of differences into the range from -pi to pi."""
     if len(angles):
+        if not set(angles) <= set(range(errors.shape[-1])):
+            raise ValueError(f"angles is {angles!r}; list positions in y, counted from 0.")
         errors = errors.copy()
         errors[..., list(angles)] -= 2 * np.pi * np.round(errors[..., list(angles)] / (2 * np.pi))
     return errors

@@ -60,7 +60,8 @@ class MarkovSwitching(Model):
     The state is a regime, numbered from 0. Subclass this as a frozen dataclass, and write
     ``log_observation``, and ``draw_observation`` if you want to simulate or forecast. Then
     `log_likelihood`, `maximum_likelihood`, `grid_filter`, `grid_smoother`, `ffbs` and `viterbi`
-    are all exact, and the particle methods run it too.
+    are all exact, and the particle methods run it too. The pieces get regimes as floats, so index
+    by ``x.astype(np.int64)``.
 
     Parameters
     ----------
@@ -168,7 +169,8 @@ class HMM(_Normal):
     means : array_like, shape (K,)
         The mean in each regime. They have no default prior.
     variances : float or array_like, shape (K,)
-        The variance in each regime, or one that they share.
+        The variance in each regime, or one that they share. Each has the default prior of
+        `sample_dlm`, which is centred on the value given here.
 
     Examples
     --------
@@ -224,8 +226,10 @@ class SwitchingRegression(_Normal):
     X : array_like, shape (T,) or (T, k)
         The regressors, as for `covariate`. No constant is added.
     coefficients : array_like, shape (K, k)
-        A row for each regime. They have no default prior.
-    transition, initial, variances
+        A row for each regime, in the order of the columns of X. They have no default prior.
+    transition, initial
+        As for `MarkovSwitching`.
+    variances
         As for `HMM`.
 
     Examples

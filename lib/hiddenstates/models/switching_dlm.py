@@ -46,7 +46,10 @@ class SwitchingDLM(MarkovSwitching):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not isinstance(self.regimes, list | tuple) or len(self.regimes) != len(self.transition):
-            raise ValueError(f"regimes must be a list; give {len(self.transition)} linear models.")
+            raise ValueError(
+                f"regimes does not match transition; give {len(self.transition)} linear "
+                "models, in a list."
+            )
         dlms = [dlm_of(model, "SwitchingDLM") for model in self.regimes]
         first, each = dlms[0], [matrices_of(dlm) for dlm in dlms]
         if any(dlm._varying() or dlm.F.shape != first.F.shape for dlm in dlms):
@@ -55,7 +58,10 @@ class SwitchingDLM(MarkovSwitching):
             )
         same = (np.array_equal(d.m0, first.m0) and np.array_equal(d._C0, first._C0) for d in dlms)
         if not all(same) or np.isinf(first._C0).any():
-            raise ValueError("regimes need one proper start; give each the same m0 and finite C0.")
+            raise ValueError(
+                "regimes need one proper start; give each the same m0 and finite C0, if need be by "
+                "dataclasses.replace(regime.to_dlm(), m0=..., C0=...)."
+            )
         stacks = {name: np.vstack([given[name] for given in each]) for name in "FGVW"}
         names = "regime", *first.state_names
         self._set(regimes=tuple(self.regimes), _stacks=each[0] | stacks, state_names=names)

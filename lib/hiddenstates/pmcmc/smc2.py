@@ -195,9 +195,13 @@ def smc2(
 
     Parameters
     ----------
-    model, y, prior, fixed
-        As for `pmmh`. The prior must be fit to draw from. If the model refuses some combinations
-        of values, the prior is confined to the rest, and rescaled.
+    model, y
+        As for `particle_filter`, or any that `log_likelihood` takes.
+    prior, fixed
+        As for `pmmh`. The marginal likelihood depends on the priors, and the default for a
+        variance in a linear model or an `HMM` is centred on the model's value, so give your own to
+        compare models. If the model refuses some combinations of values, the prior is confined to
+        the rest, and rescaled.
     particles : int, default 1000
         The number of parameter particles, at least 20.
     state_particles : int, optional
@@ -214,7 +218,8 @@ def smc2(
     Warns
     -----
     RuntimeWarning
-        If the moves left many particles where they were, or the filters remain too noisy.
+        If the moves left many particles where they were, if the filters remain too noisy, or if y
+        contradicts a default prior.
 
     Examples
     --------
@@ -250,6 +255,12 @@ def smc2(
             f"The particles hardly moved, or their filters were very noisy, at {where}, so the "
             f"results may be unreliable. Compare another seed, and give more {remedy}."
         )
+    for (name, item), z in zip(unknowns.each.items(), cloud.w @ cloud.z, strict=True):
+        if name in unknowns.defaults and np.searchsorted(item.quantiles([1e-4, 1 - 1e-4]), z) != 1:
+            warn(
+                f"y puts {name} near {item.at(z):.3g}, which its default prior, {item.prior}, all "
+                "but rules out. That distorts the run; give prior=, or a model on the scale of y."
+            )
     return SequentialPosterior(
         loglik=cloud.loglik,
         log_predictive=np.diff(totals, prepend=0),

@@ -98,7 +98,9 @@ def jump_filter(answer: Answer) -> str:
     filtered = start * first.sum(axis=0) / evidence
     right, turned = (np.array([start, filtered @ M, filtered @ M @ M]) for M in (steps, steps.T))
     words = "On the first day the variance is the stationary one, sigma² / (1 - phi²)."
-    compare("first row", found[0][0], start, [(stats.norm.pdf(H, 0.2, 0.4) * SPACING, words)])
+    mistakes = [(stats.norm.pdf(H, 0.2, 0.4) * SPACING, words)]
+    mistakes += [(filtered, "Return each day's probabilities from before its return was seen.")]
+    compare("first row", found[0][0], start, mistakes)
     mistakes = [(turned, "Your matrix of steps is the wrong way round.")]
     compare("predicted", found[0], right, mistakes, tolerance=1e-4)
     densities = np.array([evidence, 1, right[2] @ last.sum(axis=0)])

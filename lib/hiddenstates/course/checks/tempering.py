@@ -7,6 +7,8 @@ from hiddenstates._kernel import Array
 from hiddenstates.course.feedback import Answer, Mistake, call, check, compare
 
 LIMIT = 6  # standard errors. A correct answer passes all but once in ten million tries
+OWN = "Check the ratio, and that every particle has random numbers of its own."
+SCALES = np.array([0.7, 0.5])
 CENTRE, PRECISION = np.array([1.5, -1]), 25
 
 
@@ -82,7 +84,7 @@ def tempered_step(answer: Answer) -> str:
     rng, (mean, sd), N = np.random.default_rng(0), _target(0.1), 20_000
     z = start = rng.normal(mean, sd, (N, 2))
     for _ in range(15):
-        (z,) = call(answer, z, _loglik, 0.1, np.array([0.7, 0.5]), rng, returns={"cloud": (N, 2)})
+        (z,) = call(answer, z, _loglik, 0.1, SCALES, rng, returns={"cloud": (N, 2)})
     if np.mean(z == start) > 0.1 or abs(np.corrcoef(z[:, 0], start[:, 0])[0, 1]) > 0.5:
         raise Mistake("Your particles hardly move. Each needs its own step and its own decision.")
     u = (z - mean) / sd
@@ -93,8 +95,14 @@ def tempered_step(answer: Answer) -> str:
             ((_target(1)[0], 2.6**-0.5), "Only the likelihood is tempered, and not the prior."),
         ]
         gaps = [np.abs([z.mean(axis=0) - m, z.std(axis=0) - s]).max() for (m, s), _ in causes]
-        cause = causes[int(np.argmin(gaps))][1] if min(gaps) < 0.1 else "Check the ratio."
+        cause = causes[int(np.argmin(gaps))][1] if min(gaps) < 0.1 else OWN
         raise Mistake(f"A cloud that had the target's distribution has lost it. {cause}")
+    new = start + SCALES * rng.standard_normal((N, 2))
+    gain = (((start - mean) ** 2 - (new - mean) ** 2) / (2 * sd**2)).sum(axis=1)
+    (z,) = call(answer, start, _loglik, 0.1, SCALES, rng, returns={"cloud": (N, 2)})
+    jumps = z - start, (new - start) * (np.log(rng.random(N)) < gain)[:, None]
+    if (abs(stats.ttest_ind(*(d[:, [0, 1, 0]] * d[:, [0, 1, 1]] for d in jumps))[0]) > LIMIT).any():
+        raise Mistake("Each entry needs its own normal step, whose sd, not variance, is in scales.")
     return "Your step leaves the tempered posterior invariant."
 
 
@@ -111,7 +119,9 @@ def smc_sampler(answer: Answer) -> str:
     if (np.abs([z.mean(axis=0) - mean, z.std(axis=0) - sd]) > LIMIT * sd * (2 / N) ** 0.5).any():
         raise Mistake("Your cloud is not the posterior. Move at the new power, and end at 1.")
     if abs(evidence - exact) > LIMIT * (8 / N) ** 0.5:
-        cause = "Add the log of the mean weight at every stage, before normalising."
+        cause = (
+            "At every stage, add the log of the mean weight, resample, and move at the new power."
+        )
         if evidence - exact > np.log(N):
             cause = "Each stage contributes its mean weight, and not the total."
         raise Mistake(f"Your log marginal likelihood is {evidence:.2f}, not {exact:.2f}. {cause}")

@@ -66,7 +66,7 @@ def swing_update(answer: Answer) -> str:
         m, C = call(answer, M0, C0, y, 1.5, 0.3, returns=returns, hint=hint)
         J = np.array([1, 0, np.exp(M0[2]) * 1.5])
         mistakes = [
-            (_swing(M0, C0, y, 1.5, 1.5)[0], "The derivative of exp(alpha) c is exp(alpha) c."),
+            (_swing(M0, C0, y, 1.5, 1.5)[0], "The derivative in alpha keeps the exponential."),
             (_update(M0, C0, J, y - J @ M0, 0.3)[0], "The forecast is f(a) itself, and not J @ a."),
         ]
         compare("m", m, _swing(M0, C0, y, 1.5)[0], mistakes)

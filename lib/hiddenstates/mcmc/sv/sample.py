@@ -76,7 +76,8 @@ def sample_sv(
     An exact method needs no offset: a zero counts by the model's density at zero.
 
     If `start` is an `SVLeverage`, that model is sampled instead (chapter 26). It has one exact
-    sampler, a form of ``"standardised"``, which runs if `method` is that or is left out.
+    sampler, a form of ``"standardised"``, which runs if `method` is that or has its default. For
+    its forecasts, use `forecast`.
 
     Parameters
     ----------
