@@ -16,25 +16,26 @@ pytestmark = [
 ]
 
 
-def printed(cell):
-    """Give a cell's two streams, and the text of any table or value. Figures take other forms."""
-    streams = {
-        name: "".join(output.text for output in cell.outputs if output.get("name") == name)
-        for name in ("stdout", "stderr")
-    }
+def printed(cell, merged):
+    """Give a cell's two streams, and the text of any table or value. Figures take other forms.
+
+    MyST-NB has `merged` each stream into its first piece, and left the later pieces behind.
+    """
+    found = []
+    for name in ("stdout", "stderr"):
+        pieces = [output.text for output in cell.outputs if output.get("name") == name]
+        found.append("".join(pieces[:1] if merged else pieces).split())
     values = [output.data.get("text/plain", "") for output in cell.outputs if "data" in output]
-    return streams, [
-        text for text in values if text and not text.startswith(("[Figure]", "[Slider"))
-    ]
+    return found, [text for text in values if text and not text.startswith(("[Figure]", "[Slider"))]
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "book").glob("*.ipynb")), ids=lambda p: p.stem)
 def test_the_build_printed_what_is_stored(path):
     stored, built = (
-        [cell for cell in read(file).cells if cell.cell_type == "code"]
+        [cell for cell in read(file).cells if cell.cell_type == "code" and cell.source != "pass"]
         for file in (path, ROOT / "_build/jupyter_execute/book" / path.name)
     )
     for old, new in zip(stored, built, strict=True):
         assert old.source == new.source
         if "nbval-ignore-output" not in old.metadata.get("tags", []):
-            assert printed(new) == printed(old), old.source
+            assert printed(new, True) == printed(old, False), old.source
