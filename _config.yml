@@ -3,8 +3,8 @@ author: the Hidden States authors
 copyright: "2026"
 only_build_toc_files: true
 exclude_patterns:
-  [_build, ".*", "**.ipynb_checkpoints", benchmarks, docs, grading, lib, replications, tests, tools,
-   work, README.md]
+  [_build, ".*", "**.ipynb_checkpoints", assignments, benchmarks, docs, grading, lib, replications,
+   tests, tools, work, README.md]
 
 execute:
   # Inline execution is what lets prose quote a variable with the eval role.

@@ -32,7 +32,8 @@ def make_parser() -> argparse.ArgumentParser:
     settings.add_argument("--seed", type=_at_least(0), help="shift every seed of the book")
     settings.add_argument("--size", choices=["class", "full"], help="the size of long studies")
     chapter = argparse.ArgumentParser(add_help=False, parents=[course])
-    chapter.add_argument("chapter", type=_chapter, help="the chapter's number, or its file's name")
+    chapter.add_argument("chapter", type=_chapter, help="a chapter's number, or a notebook's name")
+    chapter.add_argument("--roster", type=Path, metavar="CSV", help="the class's names and IDs")
 
     parser = argparse.ArgumentParser("hiddenstates", description="Run a course on Hidden States.")
     parser.add_argument("--version", action="version", version=__version__)
@@ -54,9 +55,9 @@ def make_parser() -> argparse.ArgumentParser:
     new.add_argument("title")
     refresh = add("refresh", "store the notebooks' printed text anew", course)
     refresh.add_argument("notebooks", nargs="*", type=Path, help="the default is all of them")
-    add("release", "make a chapter's exercises ready to hand out for marks", chapter)
+    add("release", "make exercises or an assignment ready to hand out for marks", chapter)
     collect = add("collect", "take in a folder of students' notebooks", chapter)
-    collect.add_argument("folder", type=Path, help="it holds NAME.ipynb, or NAME/ANY.ipynb")
+    collect.add_argument("folder", type=Path, help="a download, or NAME.ipynb for each student")
     grade = add("grade", "run the students' code, and write marks and feedback", chapter)
     grade.add_argument(
         "--timeout", type=_at_least(1), default=120, help="seconds for each cell (default 120)"
@@ -102,13 +103,15 @@ def _run(options: argparse.Namespace) -> int:
         chapters.refresh(root, options.notebooks)
     else:
         from hiddenstates.course.grading import steps
+        from hiddenstates.course.grading.workspace import Workspace
 
+        work = Workspace(root, options.chapter, options.roster)
         if options.command == "release":
-            steps.release(root, options.chapter)
+            steps.release(work)
         elif options.command == "collect":
-            return steps.collect(root, options.chapter, options.folder)
+            return steps.collect(work, options.folder)
         else:
-            return steps.grade(root, options.chapter, options.timeout, options.again)
+            return steps.grade(work, options.timeout, options.again)
     return 0
 
 

@@ -13,12 +13,20 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
-from nbgrader.preprocessors import ClearHiddenTests, ClearOutput, ClearSolutions, LockCells
+from nbgrader.preprocessors import (
+    ClearHiddenTests,
+    ClearOutput,
+    ClearSolutions,
+    ComputeChecksums,
+    LockCells,
+)
 from nbgrader.utils import is_grade, is_solution
 
+from hiddenstates.course import notebooks
 from hiddenstates.course.files import write_new
 
 HEADING = re.compile(r"## Exercise (\d+)\.(\d+): (.+)\n")
+STRAY = re.compile(r"^Untitled\d*$|-Copy\d+$")  # the names that Jupyter makes up
 # nbgrader's own stub raises an error, which would stop an untouched notebook from running.
 STUB = "# YOUR CODE HERE\npass"
 TEXT_STUB = "*Your answer here.*"
@@ -28,7 +36,8 @@ def for_students(source: NotebookNode) -> NotebookNode:
     """Return a copy with no solutions, hidden tests or outputs."""
     notebook = copy.deepcopy(source)
     solutions = ClearSolutions(code_stub={"python": STUB}, text_stub=TEXT_STUB)
-    for step in (LockCells(), solutions, ClearHiddenTests(), ClearOutput()):
+    # By its checksum, the Validate button knows a written answer that was left blank.
+    for step in (LockCells(), solutions, ClearHiddenTests(), ClearOutput(), ComputeChecksums()):
         notebook, _ = step.preprocess(notebook, {})
     forget_answers(notebook)
     return notebook
@@ -40,13 +49,30 @@ def forget_answers(notebook: NotebookNode) -> None:
         cell.metadata.pop("user_expressions", None)
 
 
+def _questions(notebook: NotebookNode) -> set[str]:
+    return {cell.source.strip() for cell in notebook.cells if not is_solution(cell)}
+
+
 def hand_out(sources: Path, folder: Path) -> list[Path]:
     """Write the students' notebooks that `folder` lacks, and never touch one that it has."""
     written = []
-    for source in sorted(sources.glob("*.ipynb")):
-        if not (target := folder / source.name).exists():
-            text = nbformat.writes(for_students(nbformat.read(source, as_version=4)))
-            written += [target] * write_new(target, text.encode())
+    for path in sorted(sources.glob("*.ipynb")):
+        target, where = folder / path.name, sources.name
+        try:
+            source = notebooks.read(path)
+            if STRAY.search(path.stem) or not any(map(is_solution, source.cells)):
+                print(f"Not handed out: {where}/{path.name} is a stray copy, or asks nothing.")
+                continue
+            blank, where = for_students(source), folder.name
+            if write_new(target, nbformat.writes(blank).encode()):
+                written.append(target)
+            elif lacking := _questions(blank) - _questions(notebooks.read(target)):
+                print(
+                    f"{where}/{path.name} is older than its exercises, or was edited: it lacks "
+                    f"{len(lacking)} of their cells. For a new copy, rename it and run this again."
+                )
+        except (ValueError, RuntimeError) as error:  # nbgrader raises the second
+            print(f"Passed over {where}/{path.name}. {error}")
     return written
 
 

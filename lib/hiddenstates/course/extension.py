@@ -119,9 +119,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _run_to_the_end, priority=900)
     app.connect("doctree-resolved", _keep_stops_with_formulas)
     app.connect("config-inited", _add_static_files)
+    app.connect("build-finished", _blank_sources, priority=1)
     if not settings.solutions_shown():
         app.connect("doctree-resolved", _drop_solutions, priority=900)
-        app.connect("build-finished", _blank_sources, priority=1)
     app.add_css_file("book.css")
     app.add_js_file("slider.js")
     return {"parallel_read_safe": True, "parallel_write_safe": True}

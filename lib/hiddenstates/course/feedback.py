@@ -3,12 +3,19 @@
 The public names are for instructors who write checks of their own.
 """
 
+import functools
+import io
+import os
+import sys
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from hiddenstates.course import diagnosis
 
 __all__ = ["Mistake", "call", "check", "compare"]
 
@@ -35,27 +42,45 @@ class Mistake(Exception):
     """Raised inside a check, with the words that the student will read."""
 
 
+class _Unexplained(Mistake):
+    """A wrong result that matches no usual mistake."""
+
+
+def _explained(mistake: Mistake, examine: Callable[[Answer], str], answer: Answer) -> str:
+    """Add to a check's own words what can be learned from the function itself."""
+    if isinstance(mistake, _Unexplained):
+        for repaired, words in diagnosis.repairs(answer):
+            with suppress(Mistake, NotImplementedError), redirect_stdout(io.StringIO()):
+                examine(repaired)
+                return f"{mistake} {words}"
+    return f"{mistake} {diagnosis.unused(answer)}"
+
+
+def report(passed: bool, message: str) -> Feedback:
+    """Print a verdict. nbgrader's Validate button lists what goes to the error stream."""
+    listed = not passed and os.environ.get("NBGRADER_EXECUTION") == "validate"
+    print(textwrap.fill(message, 76), file=sys.stderr if listed else sys.stdout)
+    return Feedback(passed, message)
+
+
 def check(examine: Callable[[Answer], str]) -> Callable[[Answer], Feedback]:
     """Make a check from a function that raises `Mistake`, or returns what it has verified.
 
-    A check prints and never raises, so an untouched notebook runs to its end.
+    A check prints and never raises, so an untouched notebook runs to its end. If `compare`
+    cannot explain a wrong result, the check is run again with the answer's arguments or results
+    exchanged, or a variance and its root, to see whether that is all that is wrong.
     """
 
+    @functools.wraps(examine)
     def run(answer: Answer) -> Feedback:
         try:
-            feedback = Feedback(True, f"Correct. {examine(answer)}")
+            return report(True, f"Correct. {examine(answer)}")
         except NotImplementedError:
-            feedback = Feedback(False, "Not answered yet: your function returns nothing.")
+            return report(False, "Not answered yet: your function returns nothing.")
         except Mistake as mistake:
-            feedback = Feedback(False, f"Not yet. {mistake}".rstrip())
-        print(textwrap.fill(feedback.message, 76))
-        return feedback
+            words = _explained(mistake, examine, answer)
+            return report(False, " ".join(["Not yet.", *words.split()]))
 
-    run.__name__, run.__doc__, run.__module__ = (
-        examine.__name__,
-        examine.__doc__,
-        examine.__module__,
-    )
     return run
 
 
@@ -98,7 +123,8 @@ def call(
         raise Mistake(f"Your function should return {len(returns)} things: {wanted}.")
     for part, (name, shape) in zip(parts, returns.items(), strict=True):
         if part.shape != shape:
-            raise Mistake(f"Your {name} has shape {part.shape}, and should have {shape}. {hint}")
+            words = f"Your {name} has shape {part.shape}, and should have {shape}."
+            raise _Unexplained(f"{words} {hint}")
         if np.isnan(part).any():
             raise Mistake(f"Your {name} contains NaN. {hint or NAN_HINT}")
     return parts
@@ -116,7 +142,8 @@ def compare(
     """Raise `Mistake` unless a result is right, to a relative `tolerance`.
 
     `mistakes` pairs the result that each usual mistake would give with its explanation, and
-    `case` describes the input, for a wrong result that matches none of them.
+    `case` describes the input, for a wrong result that matches none of them. There is no need to
+    list a root, a square, a logarithm, a sign, a constant or weights that are not normalised.
     """
     close = np.isclose(actual, expected, rtol=tolerance)
     if close.all():
@@ -128,4 +155,7 @@ def compare(
     entry = f"{name}{list(where)}" if where else name
     found, right = np.asarray(actual)[where], np.asarray(expected)[where]
     opening = f"{case}, your" if case else "Your"
-    raise Mistake(f"{opening} {entry} is {found:.7g}, and the exact value is {right:.7g}.")
+    words = f"{opening} {entry} is {found:.7g}, and the exact value is {right:.7g}."
+    if cause := diagnosis.relation(actual, expected, min(tolerance, 1e-3)):
+        raise Mistake(f"{words} {cause}")
+    raise _Unexplained(words)

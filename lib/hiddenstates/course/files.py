@@ -1,6 +1,11 @@
-"""Two ways to write a file, neither of which can leave half of one behind."""
+"""Ways to write files, none of which can leave half of its work behind."""
 
 import os
+import secrets
+import shutil
+import stat
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from hiddenstates import _files
@@ -31,3 +36,45 @@ def replace(path: Path, content: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with _files.to_write(path, overwrite=True) as file:
         file.write(content)
+
+
+def _remove(path: Path) -> None:
+    if path.exists():
+        path.chmod(stat.S_IWRITE)  # Windows will not delete a file that is read-only
+        path.unlink()
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _put_back(old: Path, path: Path) -> None:
+    if old.exists():
+        _remove(path)
+        old.rename(path)
+
+
+def change(changes: Mapping[Path, bytes | None]) -> None:
+    """Write several files and delete those that map to None: all of this, or none of it."""
+    set_aside = []
+    with ExitStack() as undo:
+        for name, content in changes.items():
+            path = name.resolve()
+            for folder in reversed(path.parents):
+                if not folder.exists():
+                    undo.callback(_remove_if_empty, folder)
+            old = path.with_name(f".{secrets.token_hex(8)}.old")
+            if path.exists():
+                undo.callback(_put_back, old, path)
+                set_aside.append(path.rename(old))
+            else:
+                undo.callback(_remove, path)
+            if content is not None:
+                replace(path, content)
+                if old.exists():
+                    shutil.copymode(old, path)
+        undo.pop_all()
+    for old in set_aside:
+        _remove(old)
+        _remove_if_empty(old.parent)

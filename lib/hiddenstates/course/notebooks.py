@@ -1,7 +1,8 @@
-"""Refresh what a stored notebook keeps: its printed text and the numbers quoted in its prose."""
+"""Read a stored notebook, and refresh its printed text and the numbers quoted in its prose."""
 
 import os
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,21 @@ FOLDED = {"hide-input", "remove-cell"}  # JupyterLab folds what the book folds o
 QUIET = "--Application.log_level=CRITICAL"  # each kernel would print a notice about its sockets
 
 
+def read(path: Path) -> NotebookNode:
+    """Read a notebook, and name it if it is not one."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about cells' ids, which it mends
+            notebook: NotebookNode = nbformat.read(path, as_version=4)
+        if all(isinstance(cell.source, str) and cell.cell_type for cell in notebook.cells):
+            return notebook
+    except Exception:  # nbformat fails in many ways
+        pass
+    raise ValueError(f"{path.name} is empty or damaged; mend it, or move it away.")
+
+
 def refresh(path: Path) -> None:
     """Run a notebook at the default settings, and replace the file only if all of it ran."""
-    notebook = nbformat.read(path, as_version=4)
+    notebook = read(path)
     client = NotebookClient(
         notebook,
         record_timing=False,

@@ -70,8 +70,6 @@ def new(root: Path, title: str) -> None:
             files.write_new(draft, nbformat.writes(notebook).encode())
             refresh(root, [draft])
             made[root / kind / draft.name] = draft.read_bytes()
-    for path, content in made.items():
-        files.write_new(path, content)
-    files.replace(toc, contents.encode())
+    files.change(made | {toc: contents.encode()})
     print(f"Chapter {number} is book/{name}.ipynb, with exercises/{name}.ipynb.")
     print("Both are in _toc.yml. They work a small example, for you to replace with your own.")

@@ -14,6 +14,7 @@ README = """# Hidden States: a course folder
 | `book/` | The chapters |
 | `work/` | Your exercise notebooks |
 | `exercises/` | Their sources, with the solutions |
+| `assignments/` | For instructors: work for credit, with other data for each student |
 
 In this folder, `hiddenstates lab` opens JupyterLab and `hiddenstates build` builds the book.
 `hiddenstates --help` lists the other commands, and `book/instructors.md` explains them.
@@ -23,7 +24,12 @@ To get a fresh copy of a file, move yours away and run `hiddenstates init .` aga
 
 def _materials() -> dict[Path, bytes]:
     files = [HOME / name for name in ("_config.yml", "_toc.yml", "LICENSE-TEXT")]
-    for pattern in ("book/[!.]*.*", "book/other-packages/*.*", "exercises/*.ipynb"):
+    for pattern in (
+        "book/[!.]*.*",
+        "book/other-packages/*.*",
+        "exercises/*.ipynb",
+        "assignments/*.ipynb",
+    ):
         files += HOME.glob(pattern)
     return {file.relative_to(HOME): file.read_bytes() for file in sorted(files)}
 

@@ -1,4 +1,4 @@
-"""The table of marks. nbgrader's own export neither quotes a name nor keeps it from being run."""
+"""The tables of marks. nbgrader's own export neither quotes a name nor keeps it from being run."""
 
 import csv
 import io
@@ -8,7 +8,10 @@ from typing import Any
 from nbformat import NotebookNode
 from nbgrader.utils import is_grade
 
-from hiddenstates.course.exercises import HEADING
+from hiddenstates.course.grading.register import Student
+
+HEADING = re.compile(r"## (Exercise \d+\.\d+|Question \d+): ")
+Submissions = dict[str, Any]  # nbgrader's records, by each student's key
 
 
 def as_text(name: str) -> str:
@@ -22,7 +25,7 @@ def _exercise_of(source: NotebookNode) -> dict[str, str]:
     found, exercise = {}, "other"
     for cell in source.cells:
         if heading := HEADING.match(cell.source):
-            exercise = f"exercise {heading[1]}.{heading[2]}"
+            exercise = heading[1].lower()
         if is_grade(cell):
             found[cell.metadata.nbgrader.grade_id] = exercise
     return found
@@ -39,25 +42,53 @@ def for_student(grades: list[Any], notebook: NotebookNode) -> str:
     return "\n".join(lines)
 
 
-def table(assignment: Any, source: NotebookNode, names: dict[str, str], graded: set[str]) -> bytes:
-    """Write a row for each student in `names`. One who is not `graded` gets no marks, not zeros."""
-    exercise_of = _exercise_of(source)
-    columns = ["name", *dict.fromkeys(exercise_of.values()), "total", "out of", "answers to mark"]
-    writer = csv.DictWriter(
-        text := io.StringIO(), [*columns, "feedback"], quoting=csv.QUOTE_NONNUMERIC
-    )
+def _id_as_text(number: str) -> str:
+    """A spreadsheet keeps a whole number as it is, if it is short and has no leading zero."""
+    return number if re.fullmatch(r"([1-9][0-9]{0,10})?", number) else as_text(number)
+
+
+def _csv(columns: list[str], rows: list[dict[str, Any]], encoding: str = "utf-8") -> bytes:
+    writer = csv.DictWriter(text := io.StringIO(), columns, quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()
-    submissions = {item.student.id: item for item in assignment.submissions}
-    for student, name in sorted(names.items(), key=lambda pair: pair[1].casefold()):
-        row: dict[str, Any] = {"name": as_text(name), "feedback": "not graded"}
-        if student in graded:
-            submission = submissions[student]
-            grades = [grade for notebook in submission.notebooks for grade in notebook.grades]
-            for grade in grades:
-                exercise = exercise_of.get(grade.name, columns[1])
-                row[exercise] = row.get(exercise, 0) + grade.score
+    writer.writerows(rows)
+    return text.getvalue().encode(encoding)
+
+
+def table(name: str, source: NotebookNode, students: list[Student], graded: Submissions) -> bytes:
+    """Write a row for each student. One who is not `graded` gets no marks, and not zeros."""
+    exercise_of, rows = _exercise_of(source), []
+    for student in students:
+        row: dict[str, Any] = {"name": as_text(student.name), "feedback": "not graded"}
+        row["id"], row["late"] = _id_as_text(student.id or student.account), student.late
+        row["note"] = student.remarks
+        if submission := graded.get(student.key):
+            for grade in submission.notebooks[0].grades:
+                row[exercise_of[grade.name]] = row.get(exercise_of[grade.name], 0) + grade.score
             row["total"], row["out of"] = submission.score, submission.max_score
-            row["answers to mark"] = sum(grade.needs_manual_grade for grade in grades)
-            row["feedback"] = f"feedback/{student}/{assignment.name}/{assignment.name}.html"
-        writer.writerow(row)
-    return text.getvalue().encode("utf-8-sig")  # without the mark, Excel garbles accents
+            row["answers to mark"] = to_mark(submission)
+            row["feedback"] = f"feedback/{student.key}/{name}/{name}.html"
+        rows.append(row)
+    columns = ["name", *dict.fromkeys(exercise_of.values()), "total", "out of", "answers to mark"]
+    columns += ["feedback", "id", "late", "note"]
+    return _csv(columns, rows, "utf-8-sig")  # without the mark, Excel garbles accents
+
+
+def to_mark(submission: Any) -> int:
+    """Count the written answers that wait for a person."""
+    return sum(grade.needs_manual_grade for grade in submission.notebooks[0].grades)
+
+
+def for_platform(platform: str, name: str, students: list[Student], graded: Submissions) -> bytes:
+    """Write the totals as Canvas or Moodle imports them. A blank might erase, so there is none."""
+    found = [(s, graded[s.key]) for s in students if s.platform == platform and s.key in graded]
+    if platform == "moodle":
+        columns = ["Identifier", "Full name", "Grade", "Maximum Grade", "Last modified (grade)"]
+        rows = [
+            [f"Participant {s.account}", as_text(s.name), marks.score, marks.max_score, "-"]
+            for s, marks in found
+        ]
+    else:
+        columns = ["Student", "ID", "SIS User ID", "SIS Login ID", "Section", name]
+        rows = [["Points Possible", "", "", "", "", marks.max_score] for _, marks in found[:1]]
+        rows += [[as_text(s.name), s.account, "", "", "", marks.score] for s, marks in found]
+    return _csv(columns, [dict(zip(columns, row, strict=True)) for row in rows])

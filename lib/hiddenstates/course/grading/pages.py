@@ -10,7 +10,7 @@ from nbformat.v4 import new_markdown_cell
 from nbgrader.api import Gradebook
 from nbgrader.preprocessors import ClearHiddenTests
 
-from hiddenstates.course.grading import marks
+from hiddenstates.course.grading import marks, released
 
 __all__ = ["ForStudent", "Styles", "markdown_as_text"]
 
@@ -27,7 +27,8 @@ class ForStudent(ClearHiddenTests):  # type: ignore[misc]
         with Gradebook(about["db_url"]) as gradebook:
             keys = (about[key] for key in ("notebook", "assignment", "student"))
             grades = gradebook.find_submission_notebook(*keys).grades
-            nb.cells.insert(0, new_markdown_cell(marks.for_student(grades, nb)))
+            table = marks.for_student(grades, released(self.config, resources))
+            nb.cells.insert(0, new_markdown_cell(table))
         return nb, resources
 
     def preprocess_cell(self, cell: NotebookNode, resources: Any, index: int) -> Any:

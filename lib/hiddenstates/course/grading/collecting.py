@@ -1,0 +1,121 @@
+"""Choose each student's newest notebook, and note what a marker could overlook in it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from nbformat import NotebookNode
+
+from hiddenstates.course import exercises, notebooks
+from hiddenstates.course.grading import assignments, platforms
+from hiddenstates.course.grading.platforms import Upload
+from hiddenstates.course.grading.register import Student
+from hiddenstates.course.grading.restoring import grade_id
+from hiddenstates.course.grading.workspace import Workspace
+
+BY_HAND = "has marks by hand for an earlier notebook, which stand until you change them"
+
+
+def read(path: Path) -> NotebookNode | None:
+    """Open a file if it is a notebook."""
+    with suppress(ValueError):
+        return notebooks.read(path)
+    return None
+
+
+def _fits(notebook: NotebookNode | None, release: NotebookNode) -> bool:
+    """Say whether most of a notebook's named cells are ours. An older copy has fewer."""
+    theirs = {*map(grade_id, notebook.cells)} - {"", "setup"} if notebook else set()
+    return 2 * len(theirs & {*map(grade_id, release.cells)}) > len(theirs)
+
+
+def _marked_by_hand(work: Workspace, gradebook: Any) -> set[str]:
+    return {
+        submission.student.id
+        for submission in gradebook.find_assignment(work.name).submissions
+        if any(g.manual_score is not None for n in submission.notebooks for g in n.grades)
+    }
+
+
+def _texts(notebook: NotebookNode) -> list[str]:
+    return [c.source for c in notebook.cells if c.cell_type != "code" and c.source.strip()]
+
+
+def _cautions(
+    work: Workspace, key: str, theirs: NotebookNode, release: NotebookNode
+) -> Iterator[str]:
+    if len(_texts(theirs)) > len(_texts(release)) and exercises.TEXT_STUB in _texts(theirs):
+        yield "added text and left an answer cell as it was, which counts as no answer"
+    if (cell := assignments.data_cell(release)) and work.answers(key).exists():
+        own = json.loads(work.answers(key).read_bytes())[grade_id(cell)]
+        if own not in [other.source for other in theirs.cells]:
+            yield "handed in other data than their own, and is marked on their own"
+
+
+def _take(work: Workspace, student: Student, sent: list[Upload], by_hand: set[str]) -> bool:
+    """Copy in the newest notebook that can be marked, and say whether it is new."""
+    sent = sorted(sent, key=lambda item: (item[0].upload, item[1].stat().st_mtime), reverse=True)
+    if 0 < sent[0][0].upload < student.upload:  # an earlier download, collected again
+        return False
+    release, opened = notebooks.read(work.notebook("release")), [read(path) for _, path in sent]
+    fitting = [i for i, notebook in enumerate(opened) if _fits(notebook, release)]
+    fitting = [i for i in fitting if not 0 < sent[i][0].upload < student.upload]
+    newer = zip(sent[: min(fitting, default=None)], opened, strict=False)
+    damaged = any(path.suffix == ".ipynb" and not notebook for (_, path), notebook in newer)
+    target = work.notebook("submitted", student.key)
+    student.problem = "handed in a damaged file" if damaged else ""
+    if not fitting and not damaged:
+        student.problem = "handed in no notebook with this work's cells"
+    if student.problem and (fitting or target.exists()):
+        student.problem += ", so an earlier one is marked"
+    if not fitting:
+        return False
+    (sender, path), theirs = sent[fitting[0]], opened[fitting[0]]
+    student.upload, student.late = sender.upload, sender.late or student.late
+    if not work.put(target, path.read_bytes()):
+        return False
+    work.forget(student.key)
+    assert theirs is not None
+    student.notes = [BY_HAND] * (student.key in by_hand)
+    student.notes += _cautions(work, student.key, theirs, release)
+    if len(fitting) > 1 and not sender.upload:
+        student.notes += [f"handed in {len(fitting)} notebooks, of which {path.name!r} is newest"]
+    for note in student.notes:
+        print(f"Note: {student} {note}.")
+    return True
+
+
+def enrol(work: Workspace, gradebook: Any) -> None:
+    """Enter the students whom only the gradebook knows, and then those of the roster.
+
+    A gradebook from the first release has a student for each file. Of those who are one person,
+    the one with marks by hand stands for them all, and gets the newest notebook.
+    """
+    keys = sorted(work.students("submitted") - {s.key for s in work.register.students})
+    names = {student.id: student.last_name for student in gradebook.students}
+    people, by_hand = (
+        platforms.senders([names.get(k) or k for k in keys]),
+        _marked_by_hand(work, gradebook),
+    )
+    for key, person in zip(keys, people, strict=True):
+        person.key = key
+    people.sort(key=lambda person: (person.key in by_hand, person.upload), reverse=True)
+    for person, student in zip(people, work.register.enter(people), strict=True):
+        if person.upload > student.upload:
+            _take(work, student, [(person, work.notebook("submitted", person.key))], by_hand)
+    work.register.enter(work.roster)
+
+
+def collect(work: Workspace, sent: list[Upload]) -> tuple[list[Student], int]:
+    """Take in a download. Return its students, and how many of their notebooks are new."""
+    with work.gradebook() as gradebook:
+        enrol(work, gradebook)
+        by_hand, by_key = _marked_by_hand(work, gradebook), dict[str, list[Upload]]()
+        for upload, student in zip(sent, work.register.enter([p for p, _ in sent]), strict=True):
+            by_key.setdefault(student.key, []).append(upload)
+        students = [student for student in work.register.students if student.key in by_key]
+        for student in students:
+            gradebook.update_or_create_student(student.key, last_name=student.name, first_name="")
+    return students, sum(_take(work, s, by_key[s.key], by_hand) for s in students)
