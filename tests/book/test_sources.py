@@ -103,3 +103,5 @@ def test_exercises_are_numbered_marked_and_of_every_kind(path):
     assert numbers == [(int(path.name[:2]), i + 1) for i in range(len(headings))]
     mark = re.compile(r"\*(.+), (easy|medium|hard), \d+ minutes\.\*")
     assert {mark.match(heading.string, heading.end())[1] for heading in headings} - {"Lab"} == KINDS
+    if "for you to replace" not in prose(ROOT / "book" / path.name):
+        assert mark.match(headings[-1].string, headings[-1].end())[1] == "Lab"

@@ -157,9 +157,10 @@ def test_solutions_unfold_and_the_download_has_none(page, site, source):
         solution.locator(".admonition-title").first.click()
         page.wait_for_function("box => box.offsetHeight > 120", arg=solution.element_handle())
 
-    link = page.locator("article a.download").evaluate("link => link.href")
-    handout = nbformat.reads(page.request.get(link).text(), as_version=4)
-    assert handout.cells == exercises.for_students(read(source)).cells
+    for place in ("article a.download", "a.btn-download-source-button"):
+        link = page.locator(place).evaluate("link => link.href")
+        handout = nbformat.reads(page.request.get(link).text(), as_version=4)
+        assert handout.cells == exercises.for_students(read(source)).cells
 
 
 def test_the_index_leads_to_the_section_that_defines_a_term():

@@ -1,4 +1,4 @@
-"""Each assignment can be solved from its data alone, and one student's answers are no use to another.
+"""Each assignment can be solved from its data, and one student's answers are no use to another.
 
 The students here find the fault by looking, and use other methods than the marker where they can.
 """
@@ -139,7 +139,7 @@ def part_3(mu, phi, y):
 
 
 def bootstrap(log_fit, y, mu, sigma, N=40_000):
-    """Give the log-likelihood, the last filtered mean, and the mean at position 10 given 40 more."""
+    """Give the log-likelihood, the last filtered mean, and the smoothed mean at position 10."""
     rng = np.random.default_rng(0)
     x, loglik = rng.normal(mu, sigma / 0.19**0.5, (2, N)), 0
     for t, value in enumerate(y):

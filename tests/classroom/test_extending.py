@@ -12,7 +12,7 @@ from project import CHAPTERS, ROOT, contents, hiddenstates, python
 pytestmark = pytest.mark.slow
 TITLE = "Tails <b> & *99* $5: [x]"
 NAME = f"{len(CHAPTERS) + 1}-tails-b-99-5-x"
-SOLUTION = "Four times as many", "1 / C0 + t / V", "feedback.passed"
+SOLUTION = "Four times as many", "1 / C0 + t / V"
 SHORT = f"""format: jb-book
 root: book/front
 chapters:
@@ -67,14 +67,20 @@ def test_no_file_of_the_students_edition_has_a_solution(built):
     def found(edition):
         texts = [t.decode(errors="ignore") for t in contents(built / "_build" / edition).values()]
         text = " ".join(" ".join(re.sub("<[^<>]*>", "", text).split()) for text in texts)
-        return [words in text for words in (*SOLUTION, '"push":', "Halving the doubt")]
+        return [
+            words in text
+            for words in ("feedback.passed", *SOLUTION, '"push":', "Halving the doubt")
+        ]
 
     result = hiddenstates(built, "build", "--no-solutions")
     assert result.returncode == 0, result.stdout
     assert "Executing notebook" not in result.stdout
     assert found("html-no-solutions") == [False, False, False, False, True]
     assert hiddenstates(built, "build").returncode == 0
-    assert all(found("html"))  # the word in quotes is a solution's, in the search index
+    assert found("html") == [
+        False,
+        *[True] * 4,
+    ]  # the word in quotes is a solution's, in the search index
 
 
 @pytest.mark.browser

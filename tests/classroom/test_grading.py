@@ -35,7 +35,7 @@ def cell(notebook, name):
 
 def rows(course):
     with (course / "grading" / f"marks-{NAME}.csv").open(encoding="utf-8-sig", newline="") as file:
-        return {row["name"]: row for row in csv.DictReader(file)}
+        return {row["name"]: row for row in csv.DictReader(file) if row["total"]}
 
 
 def points(row):
@@ -97,7 +97,8 @@ def graded(course):
     assert "'other chapter'" in said
 
     result = hiddenstates(course, "grade", 2, "--timeout", 20)
-    assert result.returncode == 0, result.stdout
+    assert result.returncode == 1, result.stdout
+    assert "Not graded: 'broken' handed in a damaged file" in result.stdout
     assert "runs the students' code" in result.stdout
     assert contents(inbox) == before
     return course
@@ -116,8 +117,8 @@ def test_each_submission_gets_its_marks(graded):
         "blank": [0, 0, 0, 0, 0, 0],
         "endless, é": [0, 0, 2, 2, 0, 2],
     }
-    assert [table[name]["answers to mark"] for name in ("correct", "blank")] == ["5", "0"]
-    assert (float(table["correct"]["total"]), float(table["correct"]["out of"])) == (8, 18)
+    assert [table[name]["answers to mark"] for name in ("correct", "blank")] == ["6", "0"]
+    assert (float(table["correct"]["total"]), float(table["correct"]["out of"])) == (17, 30)
 
 
 def test_feedback_explains_but_shows_no_hidden_test_and_runs_nothing(graded):
@@ -135,7 +136,7 @@ def test_feedback_explains_but_shows_no_hidden_test_and_runs_nothing(graded):
         [cell.text for cell in row.select("td")] for row in page.select_one("tbody").select("tr")
     ]
     assert summary[0] == ["2.1", "0 of 2", "not yet marked in full"]
-    assert len(summary) == 6
+    assert len(summary) == 7
 
 
 def test_marks_by_hand_and_late_work_join_the_table(graded):
@@ -150,7 +151,7 @@ def test_marks_by_hand_and_late_work_join_the_table(graded):
 
     assert "1 are new or changed" in hiddenstates(graded, "collect", 2, inbox).stdout
     assert hiddenstates(graded, "grade", 2).stdout.count("Running") == 1
-    assert [float(rows(graded)[name]["total"]) for name in ("correct", "blank")] == [9.5, 8]
+    assert [float(rows(graded)[name]["total"]) for name in ("correct", "blank")] == [18.5, 17]
     assert {first, edited} <= set(contents(graded / "grading" / "replaced").values())
     (inbox / "correct.ipynb").write_bytes(first)
     assert "'correct' has marks by hand" in hiddenstates(graded, "collect", 2, inbox).stdout

@@ -1,5 +1,6 @@
 """Each check passes the printed solution, fails the blank, and names the usual mistakes."""
 
+import inspect
 import math
 
 import numpy as np
@@ -9,12 +10,14 @@ from scipy import optimize, special, stats
 
 import hiddenstates as hs
 from hiddenstates import course
-from hiddenstates.course import checks, exercises
+from hiddenstates.course import checks, exercises, feedback
 from hiddenstates.course.checks import _normal
+from hiddenstates.course.checks.labs import _testing
+from lab_slips import LAB_SLIPS
 from project import EXERCISES, read
 
 # For each check: (text in the printed solution, what a student might write, what they are told).
-SLIPS = {
+SLIPS = LAB_SLIPS | {
     "regime_loglik": [
         ("m @ P", "P @ m", "other way round"),
         (
@@ -605,10 +608,10 @@ OTHER_SOLUTIONS = {
     "forecast_average": lambda C, V, W, k: C + W * (k + 1) * (2 * k + 1) / (6 * k) + V / k,
 }
 
-EARLIER_STAGES = ["diffuse_update", "drifting_filter", "common_moments", "common_step"]  # of labs
-EARLIER_STAGES += ["count_filter", "swing_update", "jump_update", "next_power", "tempered_step"]
+NAMES = [name for name in checks.__all__ if name != "given"]
 SOURCES = [read(path) for path in EXERCISES]
 SOLVED = [cell.source for notebook in SOURCES for cell in notebook.cells]
+TEXT = "\n".join(SOLVED)
 BLANK = [cell.source for notebook in SOURCES for cell in exercises.for_students(notebook).cells]
 
 
@@ -617,7 +620,7 @@ def cell_defining(name, cells):
     return source
 
 
-def verdict(name, source, function=None):
+def defined(name, source, function=None):
     namespace = {
         "np": np,
         "pd": pd,
@@ -628,19 +631,25 @@ def verdict(name, source, function=None):
         "special": special,
         "stats": stats,
     }
-    for stage in EARLIER_STAGES:
-        exec(cell_defining(stage, SOLVED), namespace)
+    (notebook,) = (nb for nb in SOURCES if any(f"def {name}(" in c.source for c in nb.cells))
+    for cell in notebook.cells:  # a stage of a lab may call those before it
+        if cell.source.startswith("def ") and f"checks.{cell.source[4:].split('(')[0]}(" in TEXT:
+            exec(cell.source, namespace)
     exec(source, namespace)
-    return getattr(checks, name)(namespace[function or name])
+    return namespace[function or name]
+
+
+def verdict(name, source, function=None):
+    return getattr(checks, name)(defined(name, source, function))
 
 
 def test_every_check_is_used_and_has_two_wrong_answers():
-    for name in checks.__all__:
+    for name in NAMES:
         assert sum(f"checks.{name}({name})" in source for source in SOLVED) == 1
         assert len(SLIPS[name]) >= 2
 
 
-@pytest.mark.parametrize("name", checks.__all__)
+@pytest.mark.parametrize("name", NAMES)
 def test_the_solution_passes_and_the_blank_fails(name, capsys):
     assert verdict(name, cell_defining(name, SOLVED)).passed
     assert capsys.readouterr().out.startswith("Correct.")
@@ -654,9 +663,9 @@ def test_the_solution_passes_and_the_blank_fails(name, capsys):
 def test_a_slip_is_named(name, right, wrong, words):
     solution = cell_defining(name, SOLVED)
     assert right in solution
-    feedback = verdict(name, solution.replace(right, wrong))
-    assert not feedback.passed
-    assert words in feedback.message
+    said = verdict(name, solution.replace(right, wrong))
+    assert not said.passed
+    assert words in said.message
 
 
 @pytest.mark.parametrize(
@@ -721,3 +730,57 @@ def test_random_checks_keep_to_their_false_alarm_rate(monkeypatch):
     rng, law = np.random.default_rng(0), _normal.level_prior(3, 1, 5, 2)
     alarms = [not _normal.fits(rng.multivariate_normal(*law, 50), law) for _ in range(1000)]
     assert 0.02 < np.mean(alarms) < 0.1 + 4 * np.sqrt(0.09 / 1000)
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("name", LAB_SLIPS)
+def test_a_labs_solution_passes_under_other_seeds(name, monkeypatch):
+    for seed in range(1, 9):
+        monkeypatch.setenv("HIDDENSTATES_SEED", str(seed))
+        assert verdict(name, cell_defining(name, SOLVED)).passed
+
+
+def step(m, C, y, V, prior_mean):
+    raw = np.exp(-((y - m) ** 2) / (2 * (C + V)) - prior_mean * m)
+    return raw / raw.sum(), C * V / (C + V)
+
+
+@feedback.check
+def own_check(answer):
+    given = np.array([0.5, 1, 3]), 2.0, 1.5, 3.0, 0.2
+    found = feedback.call(answer, *given, returns={"w": (3,), "C": ()})
+    for name, ours, exact in zip("wC", found, step(*given), strict=True):
+        feedback.compare(name, ours, exact)
+    return "It is."
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "words"),
+    [
+        ("raw / raw.sum()", "raw", "not normalised"),
+        ("raw / raw.sum()", "np.log(raw / raw.sum())", "the logarithm of what is wanted"),
+        ("raw / raw.sum()", "np.log(raw)", "still logarithms"),
+        ("raw / raw.sum(), C * V / (C + V)", "C * V / (C + V), raw / raw.sum()", "wrong order"),
+        ("m, C, y, V", "m, C, V, y", "the other way round"),
+        (" - prior_mean * m", "", "never uses prior_mean"),
+        ("C * V / (C + V)", "np.sqrt(C * V / (C + V))", "standard deviation for a variance"),
+        ("C * V / (C + V)", "1 / C + 1 / V", "precision"),
+        ("    raw =", "    V = V**2\n    raw =", "V as a standard deviation"),
+    ],
+)
+def test_a_check_that_lists_no_mistake_still_names_the_usual_ones(right, wrong, words):
+    exec(inspect.getsource(step).replace(right, wrong), names := {"np": np})
+    assert words in own_check(names["step"]).message
+
+
+def test_a_random_check_refuses_an_answer_that_is_only_wild():
+    values = np.tile([50.0, -50], 20)
+    with pytest.raises(feedback.Mistake, match="varies far more"):
+        _testing.average("x", values, 0, 0.1, "")
+
+
+@pytest.mark.parametrize("answer", [None, np.nan, [1], np.ones(2)])
+def test_an_assignment_wants_one_number_or_some_words(answer):
+    assert not checks.given(answer).passed
+    assert checks.given(np.float32(1)).passed
+    assert checks.given("gaps").passed

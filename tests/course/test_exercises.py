@@ -9,7 +9,7 @@ from nbclient import NotebookClient
 from nbgrader.utils import is_grade, is_solution
 
 from hiddenstates.course import exercises
-from project import EXERCISES, ROOT, python, read
+from project import EXERCISES, ROOT, python, read, write_notebook
 
 each_source = pytest.mark.parametrize("path", EXERCISES, ids=lambda path: path.stem)
 
@@ -60,8 +60,48 @@ def test_handing_out_never_overwrites(tmp_path):
     assert first.read_text() == "my answers"
 
 
+def test_handing_out_names_what_is_stray_damaged_or_old(tmp_path, capsys):
+    sources, work, name = tmp_path / "exercises", tmp_path / "work", EXERCISES[0].name
+    write_notebook(sources / "notes.ipynb", "1 + 1")
+    (sources / "00-empty.ipynb").touch()
+    for copy in (name, "Untitled.ipynb", "mine-Copy1.ipynb"):
+        shutil.copy(EXERCISES[0], sources / copy)
+    assert exercises.hand_out(sources, work) == [work / name]
+    said = capsys.readouterr().out
+    assert [file.name for file in sources.iterdir() if file.name not in said] == [name]
+
+    mine = read(work / name)
+    next(filter(is_solution, mine.cells)).source = "My answer."
+    for cut, old in [(None, False), (-3, True)]:
+        mine.cells = mine.cells[:cut]
+        nbformat.write(mine, work / name)
+        exercises.hand_out(sources, work)
+        assert (f"work/{name} is older" in capsys.readouterr().out) == old
+
+
 @pytest.mark.slow
-@each_source
+def test_validate_lists_what_is_unanswered_or_wrong(tmp_path):
+    source = read(EXERCISES[1])
+    mine = exercises.for_students(source)
+    for cell, solved in zip(mine.cells, source.cells, strict=True):
+        if cell.source.startswith(("def kalman_step", "def forecast_average")):
+            cell.source = solved.source.replace("elapsed * W", "W")
+    nbformat.write(mine, tmp_path / "mine.ipynb")
+    said = python(tmp_path, "-m", "nbgrader", "validate", "mine.ipynb").stdout
+    assert f"FAILED ON {sum(map(is_grade, mine.cells)) - 1} CELL" in said
+    for words in ("W once", "Not answered yet", "You did not provide a response"):
+        assert words in said
+    assert "forecast_average" not in said
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(p, id=p.stem, marks=[pytest.mark.sweep] * (i % 9 > 0))
+        for i, p in enumerate(EXERCISES)
+    ],
+)
 def test_an_untouched_notebook_runs_to_its_end(path, tmp_path):
     blank = exercises.for_students(read(path))
     NotebookClient(blank, resources={"metadata": {"path": str(tmp_path)}}).execute()

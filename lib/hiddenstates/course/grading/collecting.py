@@ -118,4 +118,11 @@ def collect(work: Workspace, sent: list[Upload]) -> tuple[list[Student], int]:
         students = [student for student in work.register.students if student.key in by_key]
         for student in students:
             gradebook.update_or_create_student(student.key, last_name=student.name, first_name="")
-    return students, sum(_take(work, s, by_key[s.key], by_hand) for s in students)
+    if assignments.data_cell(notebooks.read(work.notebook("release"))):
+        for student in (student for student in students if not student.id):
+            student.problem = "is not on the roster; name their file ID.ipynb, by their ID there"
+            work.register.students.remove(student)
+            del by_key[student.key]
+    return students, sum(
+        _take(work, s, by_key[s.key], by_hand) for s in students if s.key in by_key
+    )

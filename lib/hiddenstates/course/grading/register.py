@@ -49,6 +49,10 @@ def _spelling(name: str) -> str:
     return min((letters[i:] + letters[:i] for i in range(len(letters))), default=name)
 
 
+def _goes_by(person: Student, number: str) -> bool:
+    return bool(number) and number in (person.account, person.name)
+
+
 class Register:
     """The students of one assignment."""
 
@@ -65,20 +69,20 @@ class Register:
 
     def _find(self, new: Student, key: str, namesakes: int) -> Student | None:
         """Try the surest evidence first. A name counts only if it fits just one student."""
+        free = []  # those who might be the same person, known from another source
         for old in self.students:
-            account = new.account and (new.platform, new.account) == (old.platform, old.account)
-            if account or (new.id and new.id == old.id) or key == old.key:
+            if old.key == key:
                 return old
-        # What is left is to pair a line of the roster with a file.
-        free = [
-            old
-            for old in self.students
-            if bool(old.id) != bool(new.id) and not (old.account and new.account)
-        ]
+            if old.account and new.account:
+                if (old.platform, old.account) == (new.platform, new.account):
+                    return old
+            elif old.id not in ("", old.account) and new.id not in ("", new.account):
+                if old.id == new.id:
+                    return old
+            elif old.id or new.id:
+                free.append(old)
         named = [old for old in free if _spelling(old.name) == _spelling(new.name)]
-        numbered = [
-            old for old in free if old.id + new.id in (old.account, new.account, old.name, new.name)
-        ]
+        numbered = [old for old in free if _goes_by(old, new.id) or _goes_by(new, old.id)]
         both = [old for old in named if old in numbered]
         for found in (both, named if namesakes == 1 else [], numbered):
             if len(found) == 1:
@@ -94,7 +98,7 @@ class Register:
             if (old := self._find(new, key, namesakes[_spelling(new.name)])) is None:
                 self.students.append(old := Student(new.name, key=key))
             if new.id:
-                old.name, old.id, old.late = new.name, new.id, new.late or old.late
+                old.name, old.id, old.late = new.name, old.id or new.id, new.late or old.late
             if new.account:
                 old.platform, old.account = new.platform, new.account
             records.append(old)

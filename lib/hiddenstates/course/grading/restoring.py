@@ -84,7 +84,7 @@ class Personalise(NbGraderPreprocessor):  # type: ignore[misc]
         if assignments.data_cell(nb):
             file = f"{resources['nbgrader']['student']}.json"
             if not (path := stored(self.config, "answers", resources, file)).exists():
-                raise ValueError("no data were drawn for them; name the file by their roster's ID")
+                raise ValueError("no data were drawn for them, so release it again with the roster")
             case = json.loads(path.read_bytes())
             for cell in nb.cells:
                 cell.source = case.get(grade_id(cell), cell.source)
