@@ -15,7 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 # Two test processes. A file stays in one, since a notebook's cells need the same kernel.
 SHARED = ["-n", "2", "--dist", "loadfile"]
-SAMPLE = "book/02-kalman-filter.ipynb"
+SAMPLE = "02-kalman-filter.ipynb"
 BUILD = ["hiddenstates", "build"]
 # What is handed over to the hiddenstates command, which knows `book` as `build`.
 COMMANDS = {
@@ -24,7 +24,7 @@ COMMANDS = {
     "compile": "compile every method now",
     "new-chapter": "start a chapter and its exercises",
     "refresh": "store the notebooks' printed text anew",
-    "release": "make a chapter's exercises ready to hand out",
+    "release": "make exercises or an assignment ready to hand out",
     "collect": "take in students' notebooks",
     "grade": "write marks and feedback",
 }
@@ -70,8 +70,8 @@ def test_steps(options: argparse.Namespace, default_settings: bool) -> list[list
         return [["pytest", "-n", "2", "-m", "sweep", "tests"], ["tools.plant_errors"]]
     # Stored output holds for the default seed and size only. Assertions hold for any.
     compare = "--nbval" if default_settings else "--nbval-lax"
-    # A build runs every page of book/ too, and a test then compares its text with what is stored.
-    notebooks = [SAMPLE if options.browser else "book", "exercises"]
+    # A build runs every notebook too, and a test then compares its text with what is stored.
+    notebooks = [f"{kind}/{SAMPLE}" if options.browser else kind for kind in ("book", "exercises")]
     steps = [
         ["ruff", "check"],
         ["ruff", "format", "--check"],

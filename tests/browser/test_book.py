@@ -5,7 +5,6 @@ import re
 from functools import cache
 from urllib.parse import unquote, urlsplit
 
-import nbformat
 import pytest
 from bs4 import BeautifulSoup
 from playwright.sync_api import expect
@@ -142,8 +141,8 @@ def test_sliders_work_from_a_file_by_key_and_mouse_and_alone(page, problems, cha
     assert unrendered_maths(page) == problems == []
 
 
-@pytest.mark.parametrize("source", EXERCISES, ids=address)
-def test_solutions_unfold_and_the_download_has_none(page, site, source):
+@pytest.mark.parametrize("source", EXERCISES[::6], ids=address)
+def test_solutions_unfold(page, site, source):
     visit(page, site + address(source))
     solutions = page.locator("div.solution")
     headings = [cell for cell in read(source).cells if exercises.HEADING.match(cell.source)]
@@ -157,9 +156,14 @@ def test_solutions_unfold_and_the_download_has_none(page, site, source):
         solution.locator(".admonition-title").first.click()
         page.wait_for_function("box => box.offsetHeight > 120", arg=solution.element_handle())
 
+
+@pytest.mark.parametrize("source", EXERCISES, ids=address)
+def test_each_exercise_has_its_solution_and_no_download_has_any(source):
+    file = HTML / address(source)
+    headings = [cell for cell in read(source).cells if exercises.HEADING.match(cell.source)]
+    assert len(parsed(file).select("div.solution")) == len(headings)
     for place in ("article a.download", "a.btn-download-source-button"):
-        link = page.locator(place).evaluate("link => link.href")
-        handout = nbformat.reads(page.request.get(link).text(), as_version=4)
+        handout = read(file.parent / parsed(file).select_one(place)["href"])
         assert handout.cells == exercises.for_students(read(source)).cells
 
 

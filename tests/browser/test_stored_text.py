@@ -1,10 +1,10 @@
-"""The build has run every chapter, so what it printed can stand in for a second run by nbval."""
+"""The build has run every notebook, so what it printed can stand in for a second run by nbval."""
 
 import os
 
 import pytest
 
-from project import ROOT, read
+from project import EXERCISES, ROOT, read
 
 SHIFTED = os.environ.get("HIDDENSTATES_SEED", "").strip("0")
 pytestmark = [
@@ -39,3 +39,16 @@ def test_the_build_printed_what_is_stored(path):
         assert old.source == new.source
         if "nbval-ignore-output" not in old.metadata.get("tags", []):
             assert printed(new, True) == printed(old, False), old.source
+
+
+@pytest.mark.parametrize("path", EXERCISES, ids=lambda p: p.stem)
+def test_an_exercise_page_printed_what_is_stored(path):
+    """The page puts given code before solutions, and runs each test again out of sight."""
+
+    def texts(file, merged):
+        skipped = {"remove-cell", "nbval-ignore-output"}
+        cells = [cell for cell in read(file).cells if cell.cell_type == "code"]
+        found = [printed(c, merged) for c in cells if not skipped & {*c.metadata.get("tags", [])}]
+        return sorted(text for text in found if text != ([[], []], []))
+
+    assert texts(ROOT / "_build/jupyter_execute/exercises" / path.name, True) == texts(path, False)
