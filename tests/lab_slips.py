@@ -179,6 +179,7 @@ LAB_SLIPS = {
             "Do not fold",
         ),
         ("psi * rng", "rng", "side of zero"),
+        ("rng.random(len(x))", "rng.random()", "of its own"),
     ],
     "sign_filter": [
         (", p=psi / psi.sum()", "", "parents by psi"),
@@ -186,16 +187,17 @@ LAB_SLIPS = {
     ],
     "sign_paths": [
         ("** 2) / 2", "** 2) * 0", "follow the filter"),
-        ("paths[::-1]", "paths", "averages"),
+        ("- mu - phi * (cloud - mu)", "- phi * cloud", "averages"),
     ],
     "kernel_centres": [
         ("(3 * discount - 1) / (2 * discount)", "discount", "Convert it"),
         ("    mean = w", "    w = w * 0 + 1 / len(w)\n    mean = w", "weighted mean"),
     ],
     "learning_step": [
-        (" - log_psi[k]", "", "over the look-ahead's"),
+        (" - log_psi[k]", "", "look-ahead's density"),
         ("centres[k] + rng.multivariate_normal([0, 0], cov, N)", "z[k]", "Jitter every"),
-        ("v = w *", "v =", "averages"),
+        ("v = w *", "v =", "choose parents"),
+        ("np.exp(z[:, 1] / 2)", "np.exp(z[:, 1])", "W is a variance"),
     ],
     "learning_filter": [
         ("x, z, w = learning_step", "_, z, w = learning_step", "averages"),
@@ -203,6 +205,7 @@ LAB_SLIPS = {
     ],
     "falls_estimate": [
         ("np.log(special.comb(12, y)).sum()", "0.0", "constant"),
+        (" / np.sqrt(1 - phi**2)", "", "Check the start"),
         ("x[parents]", "x", "averages"),
     ],
     "falls_log_prior": [(" + np.log(sigma)", "", "Jacobian"), (" / 2)", ")", "constant")],
@@ -212,6 +215,7 @@ LAB_SLIPS = {
             "new_height - estimate(z, rng) - log_prior(z)",
             "Keep the old estimate",
         ),
+        ("z, height = new, new_height", "z = new", "keep its estimate"),
         (
             "    z, height, kept =",
             "    log_prior = lambda z: 0\n    z, height, kept =",
@@ -228,7 +232,7 @@ LAB_SLIPS = {
     ],
     "laplace_gibbs": [
         ("(1 - phi**2) * d[0] ** 2 +", "", "first state counts"),
-        ("squares / 2", "squares", "log W"),
+        ("laplace_csmc(paths[-1]", "laplace_csmc(paths[0]", "latest path"),
     ],
     "truncated_move": [
         ("np.sqrt(W)", "W", "W is a variance"),
@@ -249,6 +253,11 @@ LAB_SLIPS = {
     ],
     "poisson_paths": [
         ("log_w[t] + log_moves", "log_moves", "filter weight"),
+        (
+            "[rng.standard_normal(N)]",
+            "[rng.normal(0, np.sqrt(W / (1 - phi**2)), N)]",
+            "x0 is N(0, 1)",
+        ),
         ("log_w[t] + log_moves", "log_w[t] + 0 * log_moves", "follow the filter"),
     ],
     "poisson_update": [

@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from nbgrader.utils import is_grade, is_solution
 
 from hiddenstates.course.exercises import HEADING
 from hiddenstates.course.notebooks import EXPRESSION
@@ -105,3 +106,10 @@ def test_exercises_are_numbered_marked_and_of_every_kind(path):
     assert {mark.match(heading.string, heading.end())[1] for heading in headings} - {"Lab"} == KINDS
     if "for you to replace" not in prose(ROOT / "book" / path.name):
         assert mark.match(headings[-1].string, headings[-1].end())[1] == "Lab"
+
+
+@each(EXERCISES)
+def test_every_written_answer_has_a_rubric(path):
+    written = [cell for cell in read(path).cells if is_grade(cell) and is_solution(cell)]
+    assert written
+    assert [cell.source for cell in written if "\n\n*Rubric.* " not in cell.source] == []

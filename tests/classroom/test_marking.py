@@ -66,8 +66,7 @@ def test_a_canvas_download_gives_one_row_a_student(root, capsys):
     later = {"astudent_LATE_11_1000_w-1.ipynb": right, "astudent_LATE_11_1001_notes.pdf": "%PDF"}
     later |= {"bstudent_LATE_12_60_w.ipynb": "{", "cstudent_13_70_w.ipynb": "", "Thumbs.db": ""}
     assert collect(root, first | later, CANVAS) == 1
-    assert collect(root, first) == 0  # the earlier download again
-    assert collect(root, later) == grade(root) == 1
+    assert collect(root, first) == grade(root) == 1  # the earlier download again
     assert columns(root, "name", "id", "late", "total", "note") == [
         ("'=D, Student", "14", "", "", "is absent"),
         ("A, Student", "11", "yes", "2.0", ""),

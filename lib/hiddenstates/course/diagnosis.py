@@ -76,6 +76,12 @@ def _raised(items: Any, i: int, power: float) -> list[Any]:
     return [*items[:i], items[i] ** power, *items[i + 1 :]]
 
 
+def _again(answer: Function, arguments: list[Any]) -> Any:
+    """Decline to run a sampler on altered arguments, with which it might never end."""
+    random = any(isinstance(item, np.random.Generator) for item in arguments)
+    return None if random else answer(*arguments)
+
+
 def repairs(answer: Function) -> Iterator[tuple[Function, str]]:
     """Give versions of a function, each with the fault that it has if that version is right."""
     if not inspect.isfunction(answer):
@@ -88,15 +94,15 @@ def repairs(answer: Function) -> Iterator[tuple[Function, str]]:
     names = _arguments(answer)
     for i, name in enumerate(names):
         yield (
-            lambda *given, i=i: answer(*_raised(given, i, 0.5)),
+            lambda *given, i=i: _again(answer, _raised(given, i, 0.5)),
             f"You treat {name} as a standard deviation, and it is a variance.",
         )
         yield (
-            lambda *given, i=i: answer(*_raised(given, i, 2)),
+            lambda *given, i=i: _again(answer, _raised(given, i, 2)),
             f"You treat {name} as a variance, and it is a standard deviation.",
         )
     for i, j in combinations(range(len(names)), 2):
         yield (
-            lambda *given, i=i, j=j: answer(*_swapped(given, i, j)),
+            lambda *given, i=i, j=j: _again(answer, _swapped(given, i, j)),
             f"You use {names[i]} where {names[j]} belongs, and the other way round.",
         )

@@ -60,7 +60,8 @@ def hand_out(sources: Path, folder: Path) -> list[Path]:
         target, where = folder / path.name, sources.name
         try:
             source = notebooks.read(path)
-            if STRAY.search(path.stem) or not any(map(is_solution, source.cells)):
+            asks = any(is_solution(cell) or HEADING.match(cell.source) for cell in source.cells)
+            if STRAY.search(path.stem) or not asks:
                 print(f"Not handed out: {where}/{path.name} is a stray copy, or asks nothing.")
                 continue
             blank, where = for_students(source), folder.name

@@ -54,22 +54,25 @@ def _cautions(
             yield "handed in other data than their own, and is marked on their own"
 
 
+def _problem(passed_over: list[Path], found: bool) -> str:
+    if any(path.suffix == ".ipynb" and not read(path) for path in passed_over):
+        return "handed in a damaged file"
+    return "" if found else "handed in no notebook with this work's cells"
+
+
 def _take(work: Workspace, student: Student, sent: list[Upload], by_hand: set[str]) -> bool:
     """Copy in the newest notebook that can be marked, and say whether it is new."""
     sent = sorted(sent, key=lambda item: (item[0].upload, item[1].stat().st_mtime), reverse=True)
-    if 0 < sent[0][0].upload < student.upload:  # an earlier download, collected again
-        return False
+    sent = [item for item in sent if not 0 < item[0].upload < student.upload]
     release, opened = notebooks.read(work.notebook("release")), [read(path) for _, path in sent]
-    fitting = [i for i, notebook in enumerate(opened) if _fits(notebook, release)]
-    fitting = [i for i in fitting if not 0 < sent[i][0].upload < student.upload]
-    newer = zip(sent[: min(fitting, default=None)], opened, strict=False)
-    damaged = any(path.suffix == ".ipynb" and not notebook for (_, path), notebook in newer)
     target = work.notebook("submitted", student.key)
-    student.problem = "handed in a damaged file" if damaged else ""
-    if not fitting and not damaged:
-        student.problem = "handed in no notebook with this work's cells"
-    if student.problem and (fitting or target.exists()):
-        student.problem += ", so an earlier one is marked"
+    fitting = [i for i, notebook in enumerate(opened) if _fits(notebook, release)]
+    if sent and not 0 < sent[0][0].upload < student.newest:  # or this is an earlier download
+        student.newest = max(student.newest, sent[0][0].upload)
+        passed_over = [path for _, path in sent[: min(fitting, default=None)]]
+        student.problem = _problem(passed_over, bool(fitting))
+        if student.problem and (fitting or target.exists()):
+            student.problem += ", so an earlier one is marked"
     if not fitting:
         return False
     (sender, path), theirs = sent[fitting[0]], opened[fitting[0]]

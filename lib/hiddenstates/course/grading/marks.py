@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from nbformat import NotebookNode
-from nbgrader.utils import is_grade
+from nbgrader.utils import is_grade, is_task
 
 from hiddenstates.course.grading.register import Student
 
@@ -26,7 +26,7 @@ def _exercise_of(source: NotebookNode) -> dict[str, str]:
     for cell in source.cells:
         if heading := HEADING.match(cell.source):
             exercise = heading[1].lower()
-        if is_grade(cell):
+        if is_grade(cell) or is_task(cell):
             found[cell.metadata.nbgrader.grade_id] = exercise
     return found
 

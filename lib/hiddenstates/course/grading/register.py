@@ -19,7 +19,8 @@ class Student:
     platform: str = ""
     account: str = ""  # the platform's number for them
     late: str = ""  # "yes", "no", or not known
-    upload: int = 0  # Canvas numbers its files in the order in which they came
+    upload: int = 0  # of the file that is marked. Canvas numbers them in the order that they came
+    newest: int = 0  # of the last that came
     key: str = ""  # nbgrader's ID, and so the name of their folders
     problem: str = ""  # why their newest work has no marks
     notes: list[str] = field(default_factory=list)

@@ -6,7 +6,7 @@ from typing import Any
 
 from nbformat import NotebookNode, v4
 from nbgrader.preprocessors import NbGraderPreprocessor
-from nbgrader.utils import is_solution
+from nbgrader.utils import is_grade, is_solution
 
 from hiddenstates.course import exercises
 from hiddenstates.course.grading import assignments, released, stored
@@ -23,7 +23,7 @@ def grade_id(cell: NotebookNode) -> str:
 def _is_copy(cell: NotebookNode, of: NotebookNode) -> bool:
     if grade_id(of) or grade_id(cell):
         return grade_id(cell) == grade_id(of)
-    return bool(cell.source == of.source or cell.get("id", 0) == of.get("id", 1))
+    return bool(cell.source == of.source)  # a question that they wrote in is a cell of their own
 
 
 def _plain(cell: NotebookNode) -> Any:
@@ -49,7 +49,7 @@ def restored(submitted: NotebookNode, release: NotebookNode) -> NotebookNode:
                 cell.source = f"# {MISSING}" if cell.cell_type == "code" else MISSING
             before[following].insert(0, cell)
             continue
-        following, kept = copies[-1], []
+        following, kept = copies[-1 if is_grade(cell) else 0], []
         if is_solution(cell) and changed:
             following, cell.source = changed[-1], theirs[changed[-1]].source
             if cell.cell_type == "code":

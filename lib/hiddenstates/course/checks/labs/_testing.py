@@ -11,6 +11,7 @@ from hiddenstates.course.feedback import Answer, Mistake, call, compare
 
 BATCHES, LIMIT = 40, 6.5  # standard errors. For normal batch means, one false alarm in ten million
 RATE = "A correct answer fails this random check less than once in ten thousand tries."
+UNSURE = "Many faults could do that. Here are some things to check."
 GAPS = "At a gap, move the state on and skip the update."
 ZERO = "You read a gap as an observation of zero."
 Y = np.array([1.2, -0.7, np.nan, 2.6, 1.9])
@@ -60,13 +61,14 @@ def average(name: str, values: Any, exact: Any, noise: Any, hint: str, *mistakes
     if np.all(abs(found - exact) <= reach):
         if np.all(se <= noise):
             return
-        raise Mistake(f"Your {name} varies far more than it should. {hint}")
+        raise Mistake(f"Your {name} varies far more than it should. {UNSURE} {hint}")
     for wrong, words in mistakes:
         if np.all(abs(found - wrong) <= reach):
             raise Mistake(words)
     where = np.unravel_index(np.argmax(abs(found - exact) / reach), np.shape(found))
     entry, right = "".join(f"[{i}]" for i in where), np.broadcast_to(exact, found.shape)[where]
-    raise Mistake(f"Your {name}{entry} averages {found[where]:.3g}, and not {right:.3g}. {hint}")
+    words = f"Your {name}{entry} averages {found[where]:.3f}, and not {right:.3f}."
+    raise Mistake(f"{words} {UNSURE} {hint}")
 
 
 def follows(name: str, draws: Any, law: Any, hint: str, *mistakes: Any) -> None:
@@ -78,6 +80,13 @@ def follows(name: str, draws: Any, law: Any, hint: str, *mistakes: Any) -> None:
     spreads += [(variance**2, "Your spread is wrong. NumPy wants a standard deviation.")]
     squares = (draws - mean) ** 2
     average(f"squared deviation of {name}", squares, variance, 0.3 * variance, hint, *spreads)
+
+
+def independent(draws: Any, law: Any) -> None:
+    """Test that two particles, in the first two columns, do not share their random numbers."""
+    u = (draws - law[0]) / law[1] ** 0.5
+    hint = "Every particle needs a random number of its own."
+    average("correlation between particles", u[:, 0] * u[:, 1], 0, 0.1, hint)
 
 
 def follows_smoother(paths: Any, exact: Summed, hint: str) -> None:

@@ -42,9 +42,9 @@ def _maximised(rates: float, before: Any, after: Any, weights: Any) -> Any:
 @check
 def poisson_paths(answer: Answer) -> str:
     """Check ``answer(y, theta, N, M, rng) -> paths`` against the exact smoother."""
-    (paths,) = runs(answer, (COUNTS, np.array([2, 0.7, 0.5]), 1000, 100), BATCHES, paths=(100, 5))
-    hint = "Going back, weigh each particle by its filter weight and the density of its move."
-    follows_smoother(np.concatenate(paths), _counted(2, 0.7, 0.5), hint)
+    (paths,) = runs(answer, (COUNTS, np.array([2, 0.7, 0.25]), 1000, 100), BATCHES, paths=(100, 5))
+    hint = "x0 is N(0, 1), and W is a variance. Going back, use each filter weight and each move."
+    follows_smoother(np.concatenate(paths), _counted(2, 0.7, 0.25), hint)
     return f"Your paths agree with the exact smoother. {RATE}"
 
 
@@ -87,9 +87,14 @@ def adapted_step(answer: Answer) -> str:
     x = np.repeat([-1.0, 0.5, 2], 100)
     joint = exact.normal(x, 0.6).mean(axis=0) * _noises(2.5 - GRID).sum(axis=1)
     new, increment = runs(answer, (x, 2.5, 0.6, SHARES, VARIANCES), 80, x=(300,), increment=())
-    hint = "Given its parent and component, y has the variance W + r."
+    hint = "Average over the parents. Given a parent and component, y has the variance W + r."
     average("increment", increment, np.log(joint.sum()), 1, hint)
-    follows("x", new.ravel(), exact.moments(joint / joint.sum()), "Finish with a Kalman update.")
+    follows(
+        "x",
+        new.ravel(),
+        exact.moments(joint / joint.sum()),
+        "Draw each pair by its fit, and finish with a Kalman update.",
+    )
     return f"Your step draws from the exact posterior. {RATE}"
 
 
@@ -99,7 +104,11 @@ def adapted_paths(answer: Answer) -> str:
     given = WILD, 0.6, SHARES, VARIANCES, 1000, 100
     (paths,) = runs(answer, given, BATCHES, paths=(100, 5))
     right = exact.autoregression(_noises(WILD[:, None] - GRID).sum(axis=2), 0, 1, 0.6, 1)
-    follows_smoother(np.concatenate(paths), right, "Keep every cloud, from time 0.")
+    follows_smoother(
+        np.concatenate(paths),
+        right,
+        "Keep every cloud from time 0. Going back, a move has the variance W.",
+    )
     return f"Your paths agree with the exact smoother. {RATE}"
 
 

@@ -14,19 +14,20 @@ from hiddenstates.course.checks.labs._testing import (
     average,
     chain,
     follows,
+    independent,
     once,
     runs,
 )
 from hiddenstates.course.feedback import Answer, Mistake, check
 
 CHANGES = np.array([-8, 0.2, 1.5])
-UNBIASED = "Add the log of the mean weight at each step, and keep the density's constant."
+UNBIASED = "Check the start and the moves. Resample. Add each log mean weight, with its constant."
 
 
 @check
 def falls_estimate(answer: Answer) -> str:
     """Check that ``answer(y, mu, phi, sigma, N, rng) -> loglik`` is unbiased for the likelihood."""
-    y = np.array([7.0, 8, 7])
+    y = np.array([9.0, 8, 7])
     right = exact.autoregression(
         stats.binom.pmf(y[:, None], 12, special.expit(GRID)), -0.5, 0.8, 0.36
     )
@@ -59,12 +60,13 @@ def pmmh_chain(answer: Answer) -> str:
         calls.append(noise := 0.7 + 0.5 * np.tanh(z[0]))
         return float(-np.sum((z - 2) ** 2) / 2 + rng.normal(-(noise**2) / 2, noise))
 
-    given = estimate, lambda z: -z @ z / 2, np.ones(2), np.array([1.0, 1.2]), 12_000
+    given = estimate, lambda z: -z @ z / 2, np.array([4.0, -2]), np.array([1.0, 1.2]), 12_000
     (z,) = once(answer, given, z=(12_000, 2))
     if len(calls) > 12_001:
         raise Mistake("You estimate the current point's likelihood again. Keep the old estimate.")
     flat = (np.full(2, 2), np.ones(2)), "You left out the prior."
-    follows("z", z, (np.ones(2), np.full(2, 0.5)), "Keep a point and its estimate together.", flat)
+    hint = "When you accept a point, keep its estimate too. Each entry needs its own step."
+    follows("z", z[400:], (np.ones(2), np.full(2, 0.5)), hint, flat)
     return f"Your chain is exact, in spite of the noise. {RATE}"
 
 
@@ -89,7 +91,10 @@ def ancestor_probabilities(answer: Answer) -> str:
 def laplace_csmc(answer: Answer) -> str:
     """Check ``answer(reference, y, mu, phi, W, N, rng) -> path`` for exactness and for mixing."""
     paths = chain(answer, np.zeros(3), (CHANGES, 0.3, 0.8, 0.6, 3), 4000)
-    hint = "Keep the reference, draw the other parents independently, and trace one line back."
+    hint = (
+        "The start is stationary. Keep the reference, and draw the other parents independently. "
+        "Check the ancestor weights. Pick the last particle by its weight, and trace its line back."
+    )
     follows("path", paths, exact.moments(_spiky().smoothed[1:]), hint)
     paths = chain(answer, np.zeros(30), (np.tile(CHANGES, 10), 0.3, 0.8, 0.6, 5), 80)
     if np.mean(np.diff(paths[:, 0]) != 0) < 0.1:
@@ -100,14 +105,19 @@ def laplace_csmc(answer: Answer) -> str:
 @check
 def laplace_gibbs(answer: Answer) -> str:
     """Check ``answer(y, mu, phi, prior, N, sweeps, rng) -> W, paths``."""
-    given = CHANGES, 0.3, 0.8, (3.0, 1.0), 10, 4000
-    W, _ = once(answer, given, W=(4000,), paths=(4000, 3))
+    given = CHANGES, 0.3, 0.8, (3.0, 1.0), 3, 4000
+    W, paths = once(answer, given, W=(4000,), paths=(4000, 3))
     axis = np.linspace(-3, 2.5, 23)
-    law = exact.posterior(
-        lambda u: _spiky(np.exp(u)).loglik + exact.log_inverse_gamma(u, (3, 1)), axis
-    )
-    hint = "The first state counts too, with its square multiplied by 1 - phi**2."
+
+    def density(u: float) -> float:
+        return _spiky(np.exp(u)).loglik + exact.log_inverse_gamma(u, (3, 1))
+
+    law = exact.posterior(density, axis)
+    hint = "Give each sweep the latest path and W. The first state counts in W's update too."
     follows("log W", np.log(np.maximum(W, 1e-99))[:, None], law, hint)
+    p = special.softmax([density(u) for u in axis])
+    smoothed = np.tensordot(p, [_spiky(np.exp(u)).smoothed[1:] for u in axis], 1)
+    follows("path", paths, exact.moments(smoothed), hint)
     return f"Your sampler agrees with the posterior found by quadrature. {RATE}"
 
 
@@ -120,6 +130,7 @@ def truncated_move(answer: Answer) -> str:
         raise Mistake("Every draw must lie strictly inside the bounds. Do not clip.")
     right, wide = (stats.truncnorm.stats((1 - x) / sd, (4 - x) / sd, x, sd) for sd in (1.5, 2.25))
     follows("x", new, right, "Invert the distribution function.", (wide, "W is a variance."))
+    independent(new, right)
     return f"Your steps are truncated normals. {RATE}"
 
 
@@ -143,7 +154,10 @@ def log_evidence(answer: Answer) -> str:
 
     given = estimate, lambda u: -(u**2 + np.log(2 * np.pi)) / 2, 0.4, 0.8, 1000
     value, se = runs(answer, given, BATCHES, value=(), se=())
-    right, hint = -2000 - 1 / 3 - np.log(3) / 2, "Average the weights, and not their logarithms."
+    right, hint = (
+        -2000 - 1 / 3 - np.log(3) / 2,
+        "Average the weights, and not their logarithms. Divide by the density that you drew from.",
+    )
     average("value", value, right, 0.02, hint, (right + np.log(1000), "Divide by the draws."))
     if not 0.4 < se.mean() / value.std() < 2.5:
         raise Mistake(f"Your se is {se.mean():.2g}, but your values vary by {value.std():.2g}.")

@@ -221,7 +221,7 @@ def block_update(answer: Answer) -> str:
     return f"Your update is exact, although this block is far from normal. {RATE}"
 
 
-POINTS = np.linspace(-4, 5, 40)
+POINTS = np.linspace(-8, 9, 70)
 SCALES = np.exp(POINTS / 2) * 3**0.5 / np.pi
 
 
