@@ -65,14 +65,14 @@ LAB_SLIPS = {
     "t_sweep": [
         ("    P =", "    omega = omega**0\n    P =", "normal errors"),
         ("1 + omega.sum()", "omega.sum()", "prior of mu"),
+        ("len(y) / 2", "omega.sum() / 2", "not its shape"),
     ],
     "t_joint_test": [
-        ("rng.standard_t(nu, T)", "rng.standard_normal(T)", "reject a sound sweep"),
-        (
-            "theta = sweep(theta, y, nu, rng)",
-            "theta = np.array([rng.normal(), 2 / rng.gamma(3)])",
-            "score of only",
-        ),
+        ("rng.standard_t(nu, T)", "rng.standard_normal(T)", "a t variable"),
+        ("np.sqrt(theta[1])", "theta[1]", "root of V"),
+        ("parzen_error(d, 300)[1]", "d.std() * rounds**0.5", "autocorrelation"),
+        ("1 / theta[1] - 1.5", "theta[1] - 1.5", "those of your chain"),
+        ("theta = sweep(theta, y, nu, rng)", "theta = rng.random(2)", "Call the sweep"),
     ],
     "band_moves": [
         (" / M.sum(axis=1, keepdims=True)", "", "not normalised"),
@@ -85,6 +85,7 @@ LAB_SLIPS = {
     "band_sampler": [
         (" - kappa + u", " - kappa + u / 4", "Jacobian"),
         ("np.exp(kept)", "np.array(kept)", "not its logarithm"),
+        ("u, height = new, new_height", "u = new", "keep its target"),
     ],
     "duration_moments": [
         ("2 * np.exp(s2)", "np.exp(s2)", "has mean 2"),
@@ -92,6 +93,7 @@ LAB_SLIPS = {
     ],
     "duration_quasi": [
         (" + np.euler_gamma", "", "has a mean too"),
+        (" + np.euler_gamma", " - np.euler_gamma", "add Euler's"),
         ("sigma**2", "sigma", "sigma as a variance"),
     ],
     "duration_loglik": [
@@ -104,15 +106,16 @@ LAB_SLIPS = {
     ],
     "realised_sweep": [
         ("-k / 2 *", "0 *", "from the prior"),
-        ("(slice(0, None, 2), slice(1, None, 2))", "[slice(None)]", "old values"),
+        ("(slice(0, None, 2), slice(1, None, 2))", "[slice(None)]", "old value"),
     ],
     "realised_sampler": [
         ("(1 - phi**2) * d[0] ** 2 + np.sum", "np.sum", "stationary density"),
-        ("squares / 2", "squares", "log W"),
+        ("squares / 2", "squares", "T terms"),
+        ("log_first(new) - log_first(phi)", "0", "stationary density"),
     ],
     "mixture_terms": [
         ("p * np.exp", "np.exp", "never uses p"),
-        ("np.sum(e", "-np.sum(e", "over the mixture's"),
+        ("np.sum(u", "-np.sum(u", "over the mixture's"),
         ("heights / density[:, None]", "heights", "not normalised"),
     ],
     "linear_path": [("sigma**2", "sigma", "Square it"), ("mu + d", "d", "averages")],
@@ -135,6 +138,9 @@ LAB_SLIPS = {
             "true density over",
         ),
         ("    h = h.copy()\n", "", "changes an array"),
+        ("max(excess(new), 0) - max(", "excess(new) - np.add(", "positive parts"),
+        ("np.log(rng.random()) < excess(new)", "True", "The loop needs"),
+        ("cholesky(P).T", "cholesky(P)", "U^-1 z"),
     ],
     "logistic_predictions": [
         ("np.sqrt(3) / np.pi * ", "", "variance 1"),

@@ -82,6 +82,18 @@ def follows(name: str, draws: Any, law: Any, hint: str, *mistakes: Any) -> None:
     average(f"squared deviation of {name}", squares, variance, 0.3 * variance, hint, *spreads)
 
 
+def each_follows(draws: dict[str, Any], law: Any, hint: str, *mistakes: Any) -> None:
+    """Test the draws of several parameters, each under its own name."""
+    for i, (name, values) in enumerate(draws.items()):
+        its = [(np.asarray(wrong)[:, i], words) for wrong, words in mistakes]
+        follows(name, values, np.asarray(law)[:, i], hint, *its)
+
+
+def logs(draws: Any) -> Any:
+    """Take logarithms of what should be positive, and make them absurd where it is not."""
+    return np.log(np.maximum(draws, 1e-99))
+
+
 def independent(draws: Any, law: Any) -> None:
     """Test that two particles, in the first two columns, do not share their random numbers."""
     u = (draws - law[0]) / law[1] ** 0.5

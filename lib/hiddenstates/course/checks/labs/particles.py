@@ -160,7 +160,9 @@ def learning_step(answer: Answer) -> str:
             raise Mistake("Jitter every particle's parameters, and normalise the new weights.")
         found.append([*w @ new, w @ x, w @ (x - 2) ** 2])
     hint = "Use w to choose parents. Shrink. W is a variance. Divide by the look-ahead's density."
-    average("mean of (phi, log W, x, a square of x)", found, _learned(np.array([2.5])), 0.03, hint)
+    names, right = ("phi", "log W", "x", "(x - 2)**2"), _learned(np.array([2.5]))
+    for name, means, value in zip(names, np.transpose(found), right, strict=True):
+        average(f"weighted {name}", means, value, 0.03, hint)
     return f"Your step turns the prior into the posterior. {RATE}"
 
 

@@ -13,8 +13,10 @@ from hiddenstates.course.checks.labs._testing import (
     agree,
     average,
     chain,
+    each_follows,
     follows,
     independent,
+    logs,
     once,
     runs,
 )
@@ -114,7 +116,7 @@ def laplace_gibbs(answer: Answer) -> str:
 
     law = exact.posterior(density, axis)
     hint = "Give each sweep the latest path and W. The first state counts in W's update too."
-    follows("log W", np.log(np.maximum(W, 1e-99))[:, None], law, hint)
+    each_follows({"log W": logs(W)}, law, hint)
     p = special.softmax([density(u) for u in axis])
     smoothed = np.tensordot(p, [_spiky(np.exp(u)).smoothed[1:] for u in axis], 1)
     follows("path", paths, exact.moments(smoothed), hint)

@@ -17,7 +17,8 @@ from hiddenstates.course.checks.labs._testing import (
     agree,
     average,
     chain,
-    follows,
+    each_follows,
+    logs,
     once,
 )
 from hiddenstates.course.feedback import Answer, Mistake, call, check
@@ -63,10 +64,12 @@ def slope_gibbs(answer: Answer) -> str:
         prior = exact.log_inverse_gamma(u, (3, 2)) + exact.log_inverse_gamma(v, (4, 1))
         return prior + exact.dense(Y, np.exp(u), np.exp(v), 1.5, 4, Z).loglik
 
-    means, variances = exact.posterior(density, *[np.linspace(-4, 4, 27)] * 2)
-    hint = "Each term adds 1/2 to alpha and half its square to beta. A gap has a step but no error."
-    for i, (name, draws) in enumerate({"log V": V, "log W": W}.items()):
-        follows(name, np.log(np.maximum(draws, 1e-99)), (means[i], variances[i]), hint)
+    law = exact.posterior(density, *[np.linspace(-4, 4, 27)] * 2)
+    hint = (
+        "Each term adds 1/2 to alpha and half its square to beta. A gap has a step but no error. "
+        "The path starts at time 0, so y[0] goes with path[1]."
+    )
+    each_follows({"log V": logs(V), "log W": logs(W)}, law, hint)
     return f"Your sampler agrees with the posterior found by quadrature. {RATE}"
 
 
@@ -85,48 +88,55 @@ def parzen_error(answer: Answer) -> str:
 @check
 def t_sweep(answer: Answer) -> str:
     """Check ``answer(theta, y, nu, rng) -> theta``, where theta is (mu, V)."""
-    y = np.array([0.3, 1.1, 0.8, 6])
+    y = np.array([1.3, 4.5, 0.8, 9])
 
     def law(nu: float, sd: float = 1) -> Any:
         def density(mu: float, u: float) -> float:
             fit = stats.t.logpdf(y, nu, mu, np.exp(u / 2)).sum()
             return float(fit - (mu / sd) ** 2 / 2 + exact.log_inverse_gamma(u, (3, 2)))
 
-        return exact.posterior(density, np.linspace(-3, 5, 25), np.linspace(-3, 4, 18))
+        return exact.posterior(density, np.linspace(-4, 9, 40), np.linspace(-3, 6, 24))
 
-    draws = chain(answer, np.array([0.5, 1]), (y, 3.0), 6000)
-    draws[:, 1] = np.log(np.maximum(draws[:, 1], 1e-99))
+    mu, V = chain(answer, np.array([0.5, 1]), (y, 3.0), 12_000).T
     mistakes = [(law(1e6), "Those are normal errors. Draw the weights, and use them.")]
     mistakes += [(law(3, 1e3), "You left out the prior of mu.")]
-    follows("(mu, log V)", draws, law(3), "NumPy's gamma takes one over the rate.", *mistakes)
+    hint = "NumPy's gamma takes one over the rate. The weights are in V's scale, not its shape."
+    each_follows({"mu": mu, "log V": logs(V)}, law(3), hint, *mistakes)
     return f"Your sweep has the exact posterior as its stationary distribution. {RATE}"
 
 
 @check
 def t_joint_test(answer: Answer) -> str:
-    """Check ``answer(sweep, rounds, T, nu, rng) -> z`` on sweeps that are sound, slow or wrong."""
+    """Check ``answer(sweep, rounds, T, nu, rng) -> z`` on a slow sweep whose prior is wrong."""
+    noises, kept = [], []
 
-    def scores(shift: float, share: float) -> Any:
-        def sweep(theta: Any, y: Any, nu: float, rng: np.random.Generator) -> Any:
-            new = np.array([shift + rng.normal(), 2 / rng.gamma(3)])
-            old_fit, new_fit = (
-                -((nu + 1) * np.log1p((y - mu) ** 2 / (nu * V)) + np.log(V)).sum() / 2
-                for mu, V in (theta, new)
-            )
-            return (
-                new if np.log(rng.random()) < min(0, new_fit - old_fit) + np.log(share) else theta
-            )
-
-        return once(answer, (sweep, 20_000, 2, 3.0), z=(2,))[0]
-
-    if max(abs(scores(0, 1)).max(), abs(scores(0, 0.3)).max()) > 6:
-        raise Mistake(
-            "You reject a sound sweep. Simulate new data from the t model in every round, and "
-            "allow for autocorrelation in the standard errors."
+    def sweep(theta: Any, y: Any, nu: float, rng: np.random.Generator) -> Any:
+        new = np.array([0.7 + rng.normal(), 2 / rng.gamma(3)])
+        old_fit, new_fit = (
+            -((nu + 1) * np.log1p((y - mu) ** 2 / (nu * V)) + np.log(V)).sum() / 2
+            for mu, V in (theta, new)
         )
-    if not (z := scores(0.7, 1)[0]) > 8:
-        raise Mistake(f"A sweep whose prior for mu is too high gets a score of only {z:.1f}.")
-    return f"Your test passes two sound sweeps and catches a wrong prior. {RATE}"
+        noises.extend((y - theta[0]) / theta[1] ** 0.5)
+        kept.append(new if np.log(2 * rng.random()) < min(0, new_fit - old_fit) else theta)
+        return kept[-1].copy()
+
+    (z,) = once(answer, (sweep, 20_000, 2, 3.0), z=(2,))
+    if len(kept) < 19_000:
+        raise Mistake("Call the sweep that you are given once in every round.")
+    if stats.kstest(noises, stats.t(3).cdf).pvalue < 1e-7:
+        raise Mistake(
+            "In every round, simulate new data: mu plus the root of V times a t variable."
+        )
+    mu, V = np.transpose(kept)
+    plain = np.array([d.mean() / d.std() * len(d) ** 0.5 for d in (mu, 1 / V - 1.5)])
+    right = plain / np.sqrt([diagnostics.inefficiency(d, bandwidth=300) for d in (mu, 1 / V)])
+    if abs(z[0] / plain[0] - 1) < 0.1:
+        raise Mistake("Your standard errors must allow for the autocorrelation.")
+    if not np.allclose(z, right, rtol=0.4, atol=0.5):
+        raise Mistake(
+            f"Your scores are {z.round(1)}, and those of your chain are {right.round(1)}."
+        )
+    return f"Your test catches a wrong prior for mu, and clears the right one for V. {RATE}"
 
 
 def _band(y: Any, kappa: float, W: float = 0.5) -> exact.Summed:
@@ -154,10 +164,14 @@ def band_filter(answer: Answer) -> str:
 @check
 def band_sampler(answer: Answer) -> str:
     """Check ``answer(y, grid, V, W, step, draws, rng) -> kappa``."""
-    (kappa,) = once(answer, (Y, POINTS, 0.3, 0.5, 2.0, 6000), kappa=(6000,))
+    y = np.array([2.2, 1.9, np.nan, 2.6, 2.1])  # so persistent that the start is improbable
+    (kappa,) = once(answer, (y, POINTS, 0.3, 0.5, 2.0, 6000), kappa=(6000,))
     average("share of positive draws", kappa > 0, 1, 1, "Return kappa, and not its logarithm.")
     axis = np.linspace(-16, 3, 96)
-    right = exact.posterior(lambda u: _band(Y, np.exp(u)).loglik - np.exp(u) + u, axis)
-    hint = "The target for log kappa is the likelihood times the prior times the Jacobian, kappa."
-    follows("log kappa", np.log(kappa)[:, None], right, hint)
+    law = exact.posterior(lambda u: _band(y, np.exp(u)).loglik - np.exp(u) + u, axis)
+    hint = (
+        "The target for log kappa is the likelihood times the prior times the Jacobian, kappa. "
+        "When you accept a point, keep its target too."
+    )
+    each_follows({"log kappa": logs(kappa)}, law, hint)
     return f"Your draws agree with the posterior found by quadrature. {RATE}"

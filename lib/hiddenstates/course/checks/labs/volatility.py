@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import linalg, optimize, special, stats
 
+from hiddenstates.course import settings
 from hiddenstates.course.checks.labs import _exact as exact
 from hiddenstates.course.checks.labs._exact import GRID
 from hiddenstates.course.checks.labs._testing import (
@@ -14,11 +15,13 @@ from hiddenstates.course.checks.labs._testing import (
     agree,
     average,
     chain,
+    each_follows,
     follows,
+    logs,
     once,
     runs,
 )
-from hiddenstates.course.feedback import Answer, Mistake, check
+from hiddenstates.course.feedback import Answer, Mistake, call, check
 
 SIZES, DAYS = np.array([0.4, 6, 2.5, 0.1]), np.array([2.0, 4, 1, 3])
 PATH, STATE = np.array([0.2, 1.5, -0.4, 0.9]), (0.5, 0.8, 0.7)  # mu, phi and sigma
@@ -30,13 +33,12 @@ def _paths(fits: Any, phi: float = 0.8, W: float = 0.49) -> exact.Summed:
     return exact.autoregression(fits, 0.5, phi, W)
 
 
-def _states(fits: Any, W: float = 0.49) -> Any:
-    return exact.moments(_paths(fits, W=W).smoothed[1:])
+def _states(fits: Any) -> Any:
+    return exact.moments(_paths(fits).smoothed[1:])
 
 
-def _precision(T: int) -> Any:
-    lags = np.abs(np.subtract.outer(np.arange(T), np.arange(T)))
-    return np.linalg.inv(0.49 / 0.36 * 0.8**lags)
+def _precision(phi: float = 0.8, W: float = 0.49) -> Any:
+    return np.linalg.inv(W / (1 - phi**2) * linalg.toeplitz(phi ** np.arange(4)))
 
 
 def _waits() -> Any:
@@ -62,11 +64,13 @@ def duration_moments(answer: Answer) -> str:
 @check
 def duration_quasi(answer: Answer) -> str:
     """Check ``answer(y, mu, phi, sigma) -> loglik`` of log y, with its noise taken as normal."""
-    right, centred, chi = (
-        exact.dense(np.log(SIZES) - 0.5 + shift, V, 0.49, 0, 0.49 / 0.36, G=0.8).loglik
-        for shift, V in [(np.euler_gamma, np.pi**2 / 6), (0, np.pi**2 / 6), (1.2704, np.pi**2 / 2)]
+    gamma, V = np.euler_gamma, np.pi**2 / 6
+    right, centred, negated, chi = (
+        exact.dense(np.log(SIZES) - 0.5 + shift, noise, 0.49, 0, 0.49 / 0.36, G=0.8).loglik
+        for shift, noise in [(gamma, V), (0, V), (-gamma, V), (1.2704, 3 * V)]
     )
     mistakes = [(centred, "The noise has a mean too."), (chi, "Those are the SV model's moments.")]
+    mistakes += [(negated, "The noise's mean is negative, so add Euler's constant to log y.")]
     agree(answer, (SIZES, *STATE), "loglik", right, *mistakes, tolerance=1e-4)
     return "Your quasi-likelihood agrees with one big normal vector."
 
@@ -76,21 +80,21 @@ def duration_loglik(answer: Answer) -> str:
     """Check ``answer(y, mu, phi, sigma) -> loglik``, to the accuracy of a fair grid."""
     rate = _paths(stats.expon.pdf(SIZES[:, None], scale=np.exp(-GRID))).loglik
     start = exact.autoregression(_waits(), 0.5, 0.8, 0.49, C0=0.49).loglik
+    right = _paths(_waits()).loglik
     mistakes = [(rate, "exp(h) is the mean, not the rate."), (start, "The start is stationary.")]
-    agree(answer, (SIZES, *STATE), "loglik", _paths(_waits()).loglik, *mistakes, tolerance=3e-4)
+    mistakes += [(right + np.log(SIZES).sum(), "That is the density of log y. Give that of y.")]
+    agree(answer, (SIZES, *STATE), "loglik", right, *mistakes, tolerance=3e-4)
     return "Your likelihood is exact."
 
 
-def _realised() -> Any:
-    return stats.gamma.pdf(
-        SIZES[:, None], DAYS[:, None] / 2, scale=2 * np.exp(GRID) / DAYS[:, None]
-    )
+def _realised(y: Any = SIZES) -> Any:
+    return stats.gamma.pdf(y[:, None], DAYS[:, None] / 2, scale=2 * np.exp(GRID) / DAYS[:, None])
 
 
 @check
 def given_neighbours(answer: Answer) -> str:
     """Check ``answer(h, mu, phi, sigma) -> n, v``, at the ends too."""
-    Omega = _precision(4)
+    Omega = _precision()
     v = 1 / np.diag(Omega)
     n = PATH - v * (Omega @ (PATH - 0.5))
     ends = (n, np.full(4, v[1])), "The first and the last state have only one neighbour."
@@ -101,39 +105,43 @@ def given_neighbours(answer: Answer) -> str:
 @check
 def realised_sweep(answer: Answer) -> str:
     """Check ``answer(h, y, k, mu, phi, sigma, rng) -> h``."""
-    draws = chain(answer, PATH, (SIZES, DAYS, *STATE), 8000)
-    prior = _states(_realised() * np.nan), "You draw from the prior. Weigh by the observations."
-    hint = "Check the ratio, and that a state sees its neighbours' latest values."
-    follows("h", draws, _states(_realised()), hint, prior)
-    rough = np.diff(draws[:, 1:3]).ravel() ** 2
-    pair = _paths(_realised()).smoothed[2:4]
-    if rough.mean() > 0.85 * (pair[0] @ np.subtract.outer(GRID, GRID) ** 2 @ pair[1]):
-        raise Mistake("Your neighbours are independent. Do not update both from old values.")
+    draws = chain(answer, np.ones(4), (SIZES, DAYS, 0.5, 0.95, 0.3), 30_000)
+    law, prior = (_paths(fits, 0.95, 0.09) for fits in (_realised(), _realised() * np.nan))
+    mistake = exact.moments(prior.smoothed[1:]), "You draw from the prior. Use the observations."
+    hint = "Check the ratio, and that no state is updated from its neighbour's old value."
+    follows("h", draws, exact.moments(law.smoothed[1:]), hint, mistake)
+    first_step = 0.09 + 0.05**2 * law.smoothed[1] @ (GRID - 0.5) ** 2  # from time 0, which we omit
+    rough = np.sum(law.moves * np.subtract.outer(GRID, GRID) ** 2) - first_step
+    average("sum of squared steps", (np.diff(draws) ** 2).sum(axis=1), rough, rough / 10, hint)
     return f"Your sweep has the exact posterior as its stationary distribution. {RATE}"
 
 
 @check
 def realised_sampler(answer: Answer) -> str:
     """Check ``answer(y, k, mu, prior, sweeps, rng) -> phi, W, paths``."""
-    given, fits = (SIZES, DAYS, 0.5, (4.0, 2.0), 12_000), _realised()
+    y = np.array([90, 12, 2.5, 0.6])  # the first state is far out, so its density counts
+    given, fits = (y, DAYS, 0.5, (4.0, 2.0), 12_000), _realised(y)
     phi, W, _ = once(answer, given, phi=(12_000,), W=(12_000,), paths=(12_000, 4))
 
     def density(phi: float, u: float) -> float:
         return _paths(fits, phi, np.exp(u)).loglik + exact.log_inverse_gamma(u, (4, 2))
 
-    law = exact.posterior(density, np.linspace(-0.96, 0.96, 25), np.linspace(-2.5, 2, 12))
-    hint = "The first state's stationary density involves both parameters."
-    follows("(phi, log W)", np.transpose([phi, np.log(np.maximum(W, 1e-99))]), law, hint)
+    law = exact.posterior(density, np.linspace(-0.975, 0.975, 40), np.linspace(-2.5, 3, 13))
+    hint = (
+        "The first state's stationary density involves both parameters. T states give T terms "
+        "for W. The sweep takes sigma, which is the root of W."
+    )
+    each_follows({"phi": phi, "log W": logs(W)}, law, hint)
     return f"Your sampler agrees with the posterior found by quadrature. {RATE}"
 
 
-def _heights(e: Any) -> Any:
-    return CRUDE[0] * stats.norm.pdf(np.asarray(e)[..., None], CRUDE[1], CRUDE[2] ** 0.5)
+def _heights(u: Any) -> Any:
+    return CRUDE[0] * stats.norm.pdf(np.asarray(u)[..., None], CRUDE[1], CRUDE[2] ** 0.5)
 
 
 @check
 def mixture_terms(answer: Answer) -> str:
-    """Check ``answer(e, p, m, V) -> probabilities, log_weight``."""
+    """Check ``answer(u, p, m, V) -> probabilities, log_weight``."""
     heights, true = _heights(PATH), stats.gumbel_l.logpdf(PATH)
     weight = np.sum(true - np.log(heights.sum(axis=1)))
     right = heights / heights.sum(axis=1)[:, None]
@@ -169,8 +177,8 @@ def _log_counts(y: Any, h: Any, r: float = 3) -> Any:
     return stats.nbinom.logpmf(y, r, r / (r + np.exp(h)))
 
 
-def _block(first: int, last: int) -> tuple[Any, Any]:
-    Omega, inside = _precision(4), slice(first, last)
+def _block(first: int, last: int, *model: float) -> tuple[Any, Any]:
+    Omega, inside = _precision(*model), slice(first, last)
     pull = np.linalg.solve(Omega[inside, inside], (Omega @ (PATH - 0.5))[inside])
     return PATH[inside] - pull, Omega[inside, inside]
 
@@ -186,38 +194,57 @@ def block_prior(answer: Answer) -> str:
     return "Your block knows about both of its neighbours."
 
 
+def _laplace(y: Any, r: float, mean: Any, Omega: Any) -> tuple[Any, Any]:
+    mode = optimize.root(
+        lambda h: Omega @ (h - mean) - y + (y + r) * special.expit(h - np.log(r)), mean
+    ).x
+    below, at, above = (_log_counts(y, mode + step, r) for step in (-1e-3, 0, 1e-3))
+    return mode, Omega + np.diag((2 * at - below - above) / 1e-6)
+
+
 @check
 def block_mode(answer: Answer) -> str:
     """Check ``answer(y, r, mean, Omega) -> mode, P``."""
-    (mean, Omega), y = _block(1, 3), np.array([9.0, 0])
-    mode = optimize.root(
-        lambda h: Omega @ (h - mean) - y + (y + 3) * special.expit(h - np.log(3)), mean
-    ).x
-    bend = (
-        2 * _log_counts(y, mode) - _log_counts(y, mode + 1e-3) - _log_counts(y, mode - 1e-3)
-    ) / 1e-6
-    prior = (mode, Omega), "Add minus the second derivative of the observations' log density."
-    agree(
-        answer,
-        (y, 3.0, mean, Omega),
-        "mode, P",
-        (mode, Omega + np.diag(bend)),
-        prior,
-        tolerance=1e-3,
-    )
+    given = np.array([9.0, 0]), 3.0, *_block(1, 3)
+    mode, P = _laplace(*given)
+    prior = (mode, given[-1]), "Add minus the second derivative of the observations' log density."
+    agree(answer, given, "mode, P", (mode, P), prior, tolerance=1e-3)
     return "You have found the mode, and the Hessian there."
 
 
 @check
 def block_update(answer: Answer) -> str:
-    """Check ``answer(h, first, last, y, r, mu, phi, sigma, rng) -> h`` on a skewed block."""
-    y, (mean, Omega) = np.array([2.0, 0, 0, 5]), _block(1, 3)
-    draws = chain(answer, PATH, (1, 3, y, 30.0, 0.5, 0.8, 2.8), 4000)
-    average("state outside the block", draws[:, [0, 3]], PATH[[0, 3]], 1, "Leave it alone.")
-    h = np.reshape(np.meshgrid(*[np.linspace(-16, 5, 100)] * 2), (2, -1)).T
-    logs = _log_counts(0, h, 30).sum(axis=1) - ((h - mean) @ Omega * (h - mean)).sum(axis=1) / 32
-    hint = "The ratio needs the true density over the approximate one, for the new and the old."
-    follows("block", draws[:, 1:3], exact.moments(special.softmax(logs), h), hint)
+    """Check ``answer(h, first, last, y, r, mu, phi, sigma, rng) -> h`` on a skewed block.
+
+    Each call starts from an exact draw, so a sound update leaves every average as it was.
+    """
+    y, (mean, Omega), rng = np.array([0.0, 1, 0, 5]), _block(0, 2, 0.95, 25), settings.rng(1)
+    mode, P = _laplace(y[:2], 30, mean, Omega)
+
+    def log_target(h: Any) -> Any:
+        return (
+            _log_counts(y[:2], h, 30).sum(axis=-1) - ((h - mean) @ Omega * (h - mean)).sum(-1) / 2
+        )
+
+    def features(h: Any) -> Any:
+        u = (h - mode) @ np.linalg.cholesky(P)
+        excess = log_target(h) - log_target(mode) + (u**2).sum(axis=1) / 2
+        return np.array([excess < -0.3, h[:, 0], np.tanh(u.prod(axis=1))])
+
+    grid = np.reshape(np.meshgrid(*[np.linspace(-30, 6, 400)] * 2), (2, -1)).T
+    old = np.tile(PATH, (12_000, 1))
+    old[:, :2] = rng.choice(grid, len(old), p=special.softmax(log_target(grid)))
+    given = 0, 2, y, 30.0, 0.5, 0.95, 5.0, rng
+    new = np.array([call(answer, h, *given, returns={"h": (4,)})[0] for h in old])
+    if (new[:, 2:] != PATH[2:]).any() or np.mean(new[:, 0] != old[:, 0]) < 0.3:
+        raise Mistake("Move the block, at least now and then, and leave the other states alone.")
+    hint = (
+        "The loop needs the true density over the approximate one, and the last step needs the "
+        "positive parts of its logarithm. If P = U'U, a proposal is the mode plus U^-1 z."
+    )
+    names = "share of overweighted blocks", "first state", "dependence within the block"
+    for name, change in zip(names, features(new[:, :2]) - features(old[:, :2]), strict=True):
+        average(f"change in the {name}", change, 0, 0.1, hint)
     return f"Your update is exact, although this block is far from normal. {RATE}"
 
 
