@@ -4,7 +4,7 @@ copyright: "2026"
 only_build_toc_files: true
 exclude_patterns:
   [_build, ".*", "**.ipynb_checkpoints", assignments, benchmarks, docs, grading, lib, replications,
-   tests, tools, work, README.md]
+   slides, tests, tools, work, CONTRIBUTING.md, README.md]
 
 execute:
   # Inline execution is what lets prose quote a variable with the eval role.

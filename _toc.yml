@@ -1,6 +1,8 @@
 format: jb-book
-root: book/preface
+root: book/index
 parts:
+  - chapters:
+      - file: book/preface
   - caption: I. Linear Gaussian models
     chapters:
       - file: book/part-1

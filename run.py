@@ -16,7 +16,7 @@ ROOT = Path(__file__).resolve().parent
 # Two test processes. A file stays in one, since a notebook's cells need the same kernel.
 SHARED = ["-n", "2", "--dist", "loadfile"]
 SAMPLE = "02-kalman-filter.ipynb"
-BUILD = ["hiddenstates", "build"]
+BUILD = ["hiddenstates", "build", "--slides"]
 # What is handed over to the hiddenstates command, which knows `book` as `build`.
 COMMANDS = {
     "book": "run the notebooks and build the book",

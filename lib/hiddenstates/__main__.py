@@ -51,6 +51,8 @@ def make_parser() -> argparse.ArgumentParser:
     build = add("build", "run the notebooks and build the book", settings)
     build.add_argument("--pdf", action="store_true", help="also print it to a PDF")
     build.add_argument("--no-solutions", action="store_true", help="leave the solutions out")
+    build.add_argument("--slides", action="store_true", help="also make each chapter's slides")
+    build.add_argument("--chapters", metavar="LIST", help="only these, with slides: 1-5,12,15")
     new = add("new-chapter", "start a chapter and its exercises, and list them", course)
     new.add_argument("title")
     refresh = add("refresh", "store the notebooks' printed text anew", course)
@@ -94,7 +96,13 @@ def _run(options: argparse.Namespace) -> int:
     if options.command == "build":
         from hiddenstates.course.commands import building
 
-        return building.build(root, solutions=not options.no_solutions, pdf=options.pdf)
+        return building.build(
+            root,
+            solutions=not options.no_solutions,
+            pdf=options.pdf,
+            decks=options.slides,
+            chapters=options.chapters,
+        )
     if options.command == "lab":
         folder.lab(root, options.rest)
     elif options.command == "new-chapter":

@@ -60,7 +60,7 @@ def test_an_elective_asks_for_what_the_table_says(path):
     assert set(NEEDS[chapter]) <= set(numbers(sentence)) <= all_needs(chapter)
 
 
-def test_the_prefaces_map_has_the_same_arrows():
-    (cell,) = (cell for cell in read(ROOT / "book/preface.ipynb").cells if "MAP = " in cell.source)
+def test_the_front_pages_map_has_the_same_arrows():
+    (cell,) = (cell for cell in read(ROOT / "book/index.ipynb").cells if "MAP = " in cell.source)
     places = ast.literal_eval(ast.parse(cell.source).body[0].value)
     assert {chapter: needs for chapter, (_, _, needs) in places.items()} == NEEDS

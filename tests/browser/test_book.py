@@ -117,7 +117,7 @@ def test_a_page_is_light_and_its_figures_are_described(name):
         assert picture.find_parent("figure").select_one(".caption-text").text
 
 
-@pytest.mark.parametrize("chapter", [ROOT / "book" / "preface.ipynb", *CHAPTERS], ids=address)
+@pytest.mark.parametrize("chapter", [ROOT / "book" / "index.ipynb", *CHAPTERS], ids=address)
 def test_sliders_work_from_a_file_by_key_and_mouse_and_alone(page, problems, chapter):
     visit(page, (HTML / address(chapter)).as_uri())
     figures = page.locator("figure:has(input[type=range])")

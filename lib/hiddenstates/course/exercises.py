@@ -8,9 +8,7 @@ every other cell belongs to the question.
 import copy
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
-import nbformat
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 from nbgrader.preprocessors import (
@@ -22,11 +20,7 @@ from nbgrader.preprocessors import (
 )
 from nbgrader.utils import is_grade, is_solution
 
-from hiddenstates.course import notebooks
-from hiddenstates.course.files import write_new
-
 HEADING = re.compile(r"## Exercise (\d+)\.(\d+): (.+)\n")
-STRAY = re.compile(r"^Untitled\d*$|-Copy\d+$")  # the names that Jupyter makes up
 # nbgrader's own stub raises an error, which would stop an untouched notebook from running.
 STUB = "# YOUR CODE HERE\npass"
 TEXT_STUB = "*Your answer here.*"
@@ -39,53 +33,19 @@ def for_students(source: NotebookNode) -> NotebookNode:
     # By its checksum, the Validate button knows a written answer that was left blank.
     for step in (LockCells(), solutions, ClearHiddenTests(), ClearOutput(), ComputeChecksums()):
         notebook, _ = step.preprocess(notebook, {})
-    forget_answers(notebook)
+    for cell in filter(is_solution, notebook.cells):
+        cell.metadata.pop("user_expressions", None)  # the numbers that a written answer quotes
     return notebook
 
 
-def forget_answers(notebook: NotebookNode) -> None:
-    """Remove the numbers quoted in written answers, which nbgrader does not know to clear."""
-    for cell in filter(is_solution, notebook.cells):
-        cell.metadata.pop("user_expressions", None)
-
-
-def _questions(notebook: NotebookNode) -> set[str]:
-    return {cell.source.strip() for cell in notebook.cells if not is_solution(cell)}
-
-
-def hand_out(sources: Path, folder: Path) -> list[Path]:
-    """Write the students' notebooks that `folder` lacks, and never touch one that it has."""
-    written = []
-    for path in sorted(sources.glob("*.ipynb")):
-        target, where = folder / path.name, sources.name
-        try:
-            source = notebooks.read(path)
-            asks = any(is_solution(cell) or HEADING.match(cell.source) for cell in source.cells)
-            if STRAY.search(path.stem) or not asks:
-                print(f"Not handed out: {where}/{path.name} is a stray copy, or asks nothing.")
-                continue
-            blank, where = for_students(source), folder.name
-            if write_new(target, nbformat.writes(blank).encode()):
-                written.append(target)
-            elif lacking := _questions(blank) - _questions(notebooks.read(target)):
-                print(
-                    f"{where}/{path.name} is older than its exercises, or was edited: it lacks "
-                    f"{len(lacking)} of their cells. For a new copy, rename it and run this again."
-                )
-        except (ValueError, RuntimeError) as error:  # nbgrader raises the second
-            print(f"Passed over {where}/{path.name}. {error}")
-    return written
-
-
-def for_book(source: NotebookNode, download: str) -> NotebookNode:
+def for_book(source: NotebookNode) -> NotebookNode:
     """Return a copy with each question in a numbered box and its solution folded beneath."""
     page = copy.deepcopy(source)
     pairs = list(zip(page.cells, for_students(source).cells, strict=True))
     starts = [i for i, (cell, _) in enumerate(pairs) if HEADING.match(cell.source)]
     if not starts:
         raise ValueError("The notebook has no cell that starts like '## Exercise 2.1: Title'.")
-    link = f"To work on these, {{download}}`download the notebook without solutions <{download}>`."
-    page.cells = [page.cells[0], new_markdown_cell(link), *page.cells[1 : starts[0]]]
+    page.cells = page.cells[: starts[0]]
     for start, stop in zip(starts, [*starts[1:], len(pairs)], strict=True):
         page.cells += _boxes(pairs[start:stop])
     return page

@@ -15,6 +15,7 @@ from sphinx_exercise.nodes import solution_node
 from sphinx_proof.domain import ProofDomain
 
 from hiddenstates.course import exercises, index, settings
+from hiddenstates.course.editions import downloads, selection
 from hiddenstates.course.freshness import Ledger
 
 
@@ -22,12 +23,7 @@ def _lay_out_exercises(app: Sphinx, page: str, text: list[str]) -> None:
     path = Path(app.env.doc2path(page))
     if not (page.startswith("exercises/") and path.suffix == ".ipynb"):
         return
-    source = nbformat.reads(text[0], as_version=4)
-    handout = Path(app.doctreedir) / "handouts" / path.name
-    handout.parent.mkdir(parents=True, exist_ok=True)
-    nbformat.write(exercises.for_students(source), handout)
-    link = Path(os.path.relpath(handout, path.parent)).as_posix()
-    text[0] = nbformat.writes(exercises.for_book(source, link))
+    text[0] = nbformat.writes(exercises.for_book(nbformat.reads(text[0], as_version=4)))
 
 
 def _follow_moves(app: Sphinx, page: str, text: list[str]) -> None:
@@ -63,17 +59,12 @@ def _keep_stops_with_formulas(app: Sphinx, tree: nodes.document, page: str) -> N
             formula.replace_self(joined)
 
 
-def _blank_sources(app: Sphinx, error: Exception | None) -> None:
-    """Put the students' version in place of each source that the toolbar offers."""
-    for path in Path(app.outdir).glob("_sources/exercises/*.ipynb"):
-        source = Path(app.srcdir) / "exercises" / path.name
-        path.unlink()
-        if source.exists():
-            nbformat.write(exercises.for_students(nbformat.read(source, as_version=4)), path)
-
-
 def _add_static_files(app: Sphinx, config: Config) -> None:
-    config.html_static_path = [*config.html_static_path, str(Path(__file__).parent / "static")]
+    static = Path(__file__).parent / "static"
+    config.html_static_path = [*config.html_static_path, str(static)]
+    config.html_favicon = config.html_favicon or str(static / "favicon.svg")
+    if config.html_title == "Hidden States":  # the logo spells it out
+        config.html_logo = config.html_logo or str(static / "logo.svg")
 
 
 def _drop_thebe_scripts(app: Sphinx) -> None:
@@ -118,10 +109,16 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _lay_out_exercises)
     app.connect("source-read", _run_to_the_end, priority=900)
     app.connect("doctree-resolved", _keep_stops_with_formulas)
-    app.connect("config-inited", _add_static_files)
-    app.connect("build-finished", _blank_sources, priority=1)
+    app.connect("config-inited", _add_static_files, priority=400)
+    app.add_config_value("hs_slides", False, "")
+    app.connect("html-page-context", downloads.offer)
+    app.connect("build-finished", downloads.write, priority=1)
+    app.add_config_value("hs_selection", False, "")
+    app.add_post_transform(selection.Unlink)
+    app.connect("env-get-updated", selection.keep_numbers, priority=900)
     if not settings.solutions_shown():
         app.connect("doctree-resolved", _drop_solutions, priority=900)
     app.add_css_file("book.css")
     app.add_js_file("slider.js")
+    app.add_js_file("search.js")
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -5,23 +5,31 @@ Each has a folder of its own, so that nothing of one is left in the other.
 """
 
 import os
+import shutil
 from pathlib import Path
 
 from jupyter_book.sphinx import build_sphinx
 from sphinx.errors import SphinxParallelError
 
-from hiddenstates.course import settings
+from hiddenstates.course import files, settings
+from hiddenstates.course.editions import addresses, selection, slides
 
 
-def build(root: Path, *, solutions: bool, pdf: bool) -> int:
+def build(root: Path, *, solutions: bool, pdf: bool, decks: bool, chapters: str | None) -> int:
     """Run the notebooks that need it and write the pages, with warnings as errors."""
-    settings.seed_shift(), settings.size_name()  # refuse a bad one before any page runs
+    settings.seed_shift(), settings.size_name(), addresses.home()  # refuse a bad one at once
+    selected = "" if chapters is None else selection.contents(root, chapters)
     if pdf:
         from hiddenstates.course.commands import paper
 
         paper.require_browser()
     edition = "" if solutions else "-no-solutions"
-    pages = root / "_build" / f"html{edition}"
+    out, toc, decks = root / "_build", root / "_toc.yml", decks or bool(selected)
+    if selected:  # it has its own record of what has run, so that the whole book keeps its record
+        out /= "selection"
+        files.replace(toc := out / "_toc.yml", selected.encode())
+    pages = out / f"html{edition}"
+    shutil.rmtree(pages if selected else pages / "slides", ignore_errors=True)
     os.environ[settings.SOLUTIONS] = "shown" if solutions else "omitted"
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # two notebooks already fill two cores
     status = build_sphinx(
@@ -30,7 +38,9 @@ def build(root: Path, *, solutions: bool, pdf: bool) -> int:
         noconfig=True,
         path_config=root / "_config.yml",
         confoverrides={
-            "external_toc_path": (root / "_toc.yml").as_posix(),
+            "external_toc_path": toc.as_posix(),
+            "hs_slides": decks,
+            "hs_selection": bool(selected),
             "latex_individualpages": False,
         },
         warningiserror=True,
@@ -47,8 +57,13 @@ def build(root: Path, *, solutions: bool, pdf: bool) -> int:
     if status:
         print("The build failed. Mend what is reported above, then run it again.")
         return 1
+    if decks:
+        built = (path.stem for path in sorted(pages.glob("book/*.html")))
+        names = [name for name in built if (root / "slides" / f"{name}.md").is_file()]
+        slides.write(root, pages, names)
+        print(f"Each chapter's page links to its slides. Decks made from slides/: {len(names)}.")
     print(f"The book is ready. Open {(pages / 'index.html').as_uri()}", flush=True)
     if pdf:
-        file = root / "_build" / f"hidden-states{edition}.pdf"
+        file = out / f"hidden-states{edition}.pdf"
         print(f"The PDF has {paper.print_book(pages, file)} pages. Open {file.as_uri()}")
     return 0

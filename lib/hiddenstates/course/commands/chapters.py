@@ -50,7 +50,7 @@ def new(root: Path, title: str) -> None:
     title = one_line("The title", title)
     plain = unicodedata.normalize("NFKD", title).encode("ascii", "ignore").decode().lower()
     slug = "-".join(re.findall(r"[a-z0-9]+", plain))[:40].strip("-") or "chapter"
-    taken = [*root.glob("book/[0-9]*"), *root.glob("exercises/[0-9]*")]
+    taken = [p for kind in ("book", "exercises", "slides") for p in root.glob(f"{kind}/[0-9]*")]
     number = 1 + max((int(re.split(r"\D", path.name)[0]) for path in taken), default=0)
     name, toc = f"{number:02}-{slug}", root / "_toc.yml"
     contents = _entered(toc.read_text(encoding="utf-8").rstrip("\n") + "\n", name)
@@ -60,16 +60,22 @@ def new(root: Path, title: str) -> None:
         "TITLE": re.sub(r"([\\`*_{}\[\]<>#$&|~])", r"\\\1", title),
     }
 
-    made = {}
+    def filled(text: str) -> str:
+        return re.sub(r"(?<![\d.])99|NAME|TITLE", lambda found: words[found[0]], text)
+
+    deck = filled((TEMPLATES / "slides.md").read_text(encoding="utf-8"))
+    made = {root / "slides" / f"{name}.md": deck.encode()}
     with tempfile.TemporaryDirectory() as scratch:  # so that a failure leaves the course as it was
         for kind in ("book", "exercises"):
             notebook = nbformat.read(TEMPLATES / f"{kind}.ipynb", as_version=4)
             for cell in notebook.cells:
-                cell.source = re.sub(r"(?<![\d.])99|NAME|TITLE", lambda m: words[m[0]], cell.source)
+                cell.source = filled(cell.source)
             draft = Path(scratch) / kind / f"{name}.ipynb"
             files.write_new(draft, nbformat.writes(notebook).encode())
             refresh(root, [draft])
             made[root / kind / draft.name] = draft.read_bytes()
     files.change(made | {toc: contents.encode()})
-    print(f"Chapter {number} is book/{name}.ipynb, with exercises/{name}.ipynb.")
-    print("Both are in _toc.yml. They work a small example, for you to replace with your own.")
+    print(
+        f"Chapter {number} is book/{name}.ipynb, with exercises/{name}.ipynb and slides/{name}.md."
+    )
+    print("It is in _toc.yml. The three work a small example, for you to replace with your own.")

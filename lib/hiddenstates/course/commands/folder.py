@@ -4,16 +4,15 @@ import os
 from pathlib import Path
 from urllib.parse import quote
 
-from hiddenstates.course import exercises
+from hiddenstates.course.editions import handouts, sources
 from hiddenstates.course.files import HOME, write_new
 
 README = """# Hidden States: a course folder
 
 | Folder | Holds |
 |---|---|
-| `book/` | The chapters |
-| `work/` | Your exercise notebooks |
-| `exercises/` | Their sources, with the solutions |
+| `work/` | Your exercise notebooks, and your copies of the chapters |
+| `book/`, `exercises/`, `slides/` | The sources, with the solutions |
 | `assignments/` | For instructors: work for credit, with other data for each student |
 
 In this folder, `hiddenstates lab` opens JupyterLab and `hiddenstates build` builds the book.
@@ -23,12 +22,18 @@ To get a fresh copy of a file, move yours away and run `hiddenstates init .` aga
 
 
 def _materials() -> dict[Path, bytes]:
+    if not (HOME / "_toc.yml").is_file():
+        raise ValueError(
+            "This wheel came with the site's notebooks, and has the library without the book. "
+            "Install hiddenstates[book] from its repository, or from an instructor's wheel."
+        )
     files = [HOME / name for name in ("_config.yml", "_toc.yml", "LICENSE-TEXT")]
     for pattern in (
         "book/[!.]*.*",
         "book/other-packages/*.*",
         "exercises/*.ipynb",
         "assignments/*.ipynb",
+        "slides/*.md",
     ):
         files += HOME.glob(pattern)
     return {file.relative_to(HOME): file.read_bytes() for file in sorted(files)}
@@ -41,7 +46,7 @@ def init(root: Path) -> None:
         if folder.exists() and not folder.is_dir():
             raise ValueError(f"{folder} is a file, where a folder is needed; choose another DIR.")
     added = [name for name, content in materials.items() if write_new(root / name, content)]
-    count = len(added) + len(exercises.hand_out(root / "exercises", root / "work"))
+    count = len(added) + len(handouts.hand_out(root))
     print(f"Files added to {root}: {count}." if count else f"{root} lacks nothing.")
     for name, content in materials.items():
         if not (root / name).is_file() or (root / name).read_bytes() != content:
@@ -62,12 +67,13 @@ def find(given: Path | None) -> Path:
 
 
 def lab(root: Path, options: list[str]) -> None:
-    """Hand out the exercises, then open JupyterLab on the first chapter."""
+    """Hand out the chapters and exercises, then open JupyterLab on the first."""
     from jupyterlab.labapp import LabApp
 
-    for path in exercises.hand_out(root / "exercises", root / "work"):
-        print(f"New exercise notebook: {path.relative_to(root)}", flush=True)
-    first = min(root.glob("book/*.ipynb"), default=root).relative_to(root).as_posix()
+    if written := handouts.hand_out(root):
+        print(f"Notebooks added to {root / 'work'}: {len(written)}.", flush=True)
+    copies = (handouts.place(f"book/{path.name}") for path in sources.chapters(root))
+    first = next((copy for copy in copies if (root / copy).exists()), "")
     os.chdir(root)  # where nbgrader's marking pages look for their settings
     LabApp.launch_instance(
         [f"--ServerApp.root_dir={root}", f"--LabApp.default_url=/lab/tree/{quote(first)}", *options]

@@ -26,6 +26,10 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome", "microsoft-edge")
 CONTENTS = """() => [...document.querySelectorAll(".bd-links :is(.caption-text, a.reference)")].map(
     node => [node.textContent.trim(), node.href ?? "", node.closest(".toctree-l2") !== null])"""
 
+TERMS = """() => [...document.querySelectorAll(".indextable td > ul > li")].map(item => [
+    item.firstChild.textContent.trim() || item.firstElementChild.textContent.trim(),
+    [...item.querySelectorAll("a")].map(link => link.href)])"""
+
 
 class Entry(NamedTuple):
     """A line of the contents. A part's heading has no address."""
@@ -84,12 +88,38 @@ def wait_for_maths(page: Page) -> None:
     page.evaluate("window.MathJax?.startup?.promise")
 
 
-def _section(page: Page, address: str) -> PdfReader:
+def _append(book: PdfWriter, page: Page, address: str, starts: dict[str, int]) -> list[Entry]:
+    """Print a page, note where it and each of its targets fall, and list its sections."""
     page.goto(address)
     wait_for_maths(page)
     page.add_style_tag(path=STATIC / "paper.css")
-    page.evaluate((STATIC / "paper.js").read_text(encoding="utf-8"))
+    prefix, sections = page.evaluate((STATIC / "paper.js").read_text(encoding="utf-8"))
+    printed, starts[address] = _printed(page), len(book.pages)
+    for name, place in printed.named_destinations.items():
+        target = name.removeprefix("/").removeprefix(f"{prefix}-")
+        sheet = printed.get_destination_page_number(place) or 0
+        starts[f"{address}#{target}"] = starts[address] + sheet
+    book.append(printed)
+    places = [(f"{address}#{name.removeprefix(f'{prefix}-')}", words) for name, words in sections]
+    return [Entry(words, place, True) for place, words in places if place in starts]
+
+
+def _print_lines(page: Page, kind: str, lines: list[str]) -> PdfReader:
+    page.goto("about:blank")
+    page.set_content(f'<body class="{kind}">{"".join(lines)}')
+    page.add_style_tag(path=STATIC / "paper.css")
     return _printed(page)
+
+
+def _index(page: Page, address: str, starts: dict[str, int]) -> list[str]:
+    """Write the site's index of terms with page numbers."""
+    page.goto(address)
+    lines = []
+    for term, places in page.evaluate(TERMS):
+        sheets = {starts[place] + 1: html.escape(place) for place in places if place in starts}
+        links = [f'<a href="{place}">{sheet}</a>' for sheet, place in sorted(sheets.items())]
+        lines += [f"<p>{html.escape(term)}, {', '.join(links)}</p>"] * bool(links)
+    return lines
 
 
 def _front(page: Page, title: str, entries: list[Entry], starts: dict[str, int]) -> PdfReader:
@@ -100,11 +130,9 @@ def _front(page: Page, title: str, entries: list[Entry], starts: dict[str, int])
         else f"<h3>{html.escape(name)}</h3>"
         for name, address, inner in entries
     ]
-    page.goto("about:blank")
-    page.set_content(f'<body class="hs-front"><h1>{html.escape(title)}</h1><h2>Contents</h2>')
-    page.evaluate("lines => document.body.insertAdjacentHTML('beforeend', lines)", "".join(lines))
-    page.add_style_tag(path=STATIC / "paper.css")
-    return _printed(page)
+    return _print_lines(
+        page, "hs-front", [f"<h1>{html.escape(title)}</h1><h2>Contents</h2>", *lines]
+    )
 
 
 def _link_inwards(book: PdfWriter, starts: dict[str, int]) -> None:
@@ -115,7 +143,8 @@ def _link_inwards(book: PdfWriter, starts: dict[str, int]) -> None:
             link = reference.get_object()
             address = str(link["/A"].get("/URI", "")) if "/A" in link else ""
             if address.startswith("file:"):
-                if (start := starts.get(unquote(urldefrag(address).url))) is None:
+                whole = starts.get(unquote(urldefrag(address).url))
+                if (start := starts.get(unquote(address), whole)) is None:
                     continue
                 del link["/A"]
                 target = book.pages[start].indirect_reference
@@ -125,24 +154,28 @@ def _link_inwards(book: PdfWriter, starts: dict[str, int]) -> None:
 
 
 def print_book(pages: Path, file: Path) -> int:
-    """Write the PDF, with contents, bookmarks and page numbers, and return its length."""
-    book, starts = PdfWriter(), {}
+    """Write the PDF, with contents, bookmarks, an index and page numbers, and return its length."""
+    book, starts = PdfWriter(), dict[str, int]()
     with chromium() as browser:
         page = browser.new_page(color_scheme="light")
         page.set_default_timeout(300_000)
         page.goto((pages / "index.html").as_uri())
-        page.wait_for_url(lambda address: not address.endswith("/index.html"))
+        page.wait_for_selector("article.bd-article")  # the first page may be a redirection
         first, title = page.url, page.title().rpartition(" — ")[2]
         listed = [
             Entry(name, urldefrag(url).url, inner) for name, url, inner in page.evaluate(CONTENTS)
         ]
         opening = Entry(page.title().rpartition(" — ")[0], first, False)
         entries = [opening, *(entry for entry in listed if entry.address != first)]
-        for entry in tqdm(
-            [e for e in entries if e.address], unit="page", leave=False, disable=None
-        ):
-            starts[entry.address] = len(book.pages)
-            book.append(_section(page, entry.address))
+        addresses = [entry.address for entry in entries if entry.address]
+        sections = {
+            address: _append(book, page, address, starts)
+            for address in tqdm(addresses, unit="page", leave=False, disable=None)
+        }
+        if lines := _index(page, index := (pages / "genindex.html").as_uri(), starts):
+            starts[index] = len(book.pages)
+            entries.append(Entry("Index", index, False))
+            book.append(_print_lines(page, "hs-index", ["<h1>Index</h1>", *lines]))
 
         page.goto("about:blank")
         page.set_content('<div style="break-after: page">&nbsp;</div>' * len(book.pages))
@@ -156,9 +189,14 @@ def print_book(pages: Path, file: Path) -> int:
     for name, address, inner in entries:
         if address:
             mark = book.add_outline_item(
-                title=name, page_number=shift + starts[address], parent=chapter if inner else None
+                title=name,
+                page_number=shift + starts[address],
+                parent=chapter if inner else None,
+                is_open=False,
             )
             chapter = chapter if inner else mark
+            for section in sections.get(address, []):
+                book.add_outline_item(section.title, shift + starts[section.address], mark)
     _link_inwards(book, {unquote(address): shift + start for address, start in starts.items()})
     book.set_page_label(0, shift - 1, style="/r")  # type: ignore[arg-type]
     book.set_page_label(shift, len(book.pages) - 1, style="/D", start=1)  # type: ignore[arg-type]

@@ -9,7 +9,8 @@ import nbformat
 from nbformat import NotebookNode
 from nbgrader import converters
 
-from hiddenstates.course import exercises, notebooks
+from hiddenstates.course import notebooks
+from hiddenstates.course.editions.plain import Edition
 from hiddenstates.course.grading import assignments, collecting, marks, platforms
 from hiddenstates.course.grading.register import safe
 from hiddenstates.course.grading.workspace import Workspace
@@ -50,8 +51,7 @@ def _personalise(work: Workspace, source: NotebookNode, draw: assignments.Draw) 
 
 def release(work: Workspace) -> None:
     """Write the notebooks that students get, and record their tests and marks."""
-    source = notebooks.read(work.original)
-    exercises.forget_answers(source)
+    source = Edition(work.original.parents[1]).notebook(notebooks.read(work.original), "")
     try:
         draw = assignments.take_marker(source)
     except Exception as error:

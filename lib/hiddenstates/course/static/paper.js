@@ -4,7 +4,7 @@ async () => {
   document.body.replaceChildren(article);
   article.querySelectorAll("details:not(.above-input)").forEach((fold) => (fold.open = true));
   article.querySelectorAll(".toggle-hidden").forEach((box) => box.classList.remove("toggle-hidden"));
-  article.querySelectorAll("a.download").forEach((link) => link.closest("p").remove());
+  article.querySelector(".hs-launch")?.remove();
   for (const control of article.querySelectorAll(".hs-slider")) {
     const still = document.createElement("p");
     const [label, value] = ["label span", "output"].map((s) => control.querySelector(s).textContent);
@@ -19,4 +19,7 @@ async () => {
   }
   article.querySelectorAll("[id]").forEach((node) => (node.id = `${page}-${node.id}`));
   await document.fonts.ready;
+  const sections = [...article.querySelectorAll("section[id] > h2")];
+  const words = (heading) => heading.innerText.replace(/#$/, "").trim();
+  return [page, sections.map((heading) => [heading.parentNode.id, words(heading)])];
 };
