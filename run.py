@@ -22,7 +22,7 @@ COMMANDS = {
     "book": "run the notebooks and build the book",
     "lab": "open JupyterLab",
     "compile": "compile every method now",
-    "new-chapter": "start a chapter and its exercises",
+    "new-chapter": "start a chapter, its exercises and its slides",
     "refresh": "store the notebooks' printed text anew",
     "release": "make exercises or an assignment ready to hand out",
     "collect": "take in students' notebooks",
@@ -67,7 +67,7 @@ def test_steps(options: argparse.Namespace, default_settings: bool) -> list[list
     if options.quick:
         return [["pytest", "-m", "not slow and not browser"]]
     if options.sweep:
-        return [["pytest", "-n", "2", "-m", "sweep", "tests"], ["tools.plant_errors"]]
+        return [BUILD, ["pytest", "-n", "2", "-m", "sweep", "tests"], ["tools.plant_errors"]]
     # Stored output holds for the default seed and size only. Assertions hold for any.
     compare = "--nbval" if default_settings else "--nbval-lax"
     # A build runs every notebook too, and a test then compares its text with what is stored.
@@ -80,7 +80,7 @@ def test_steps(options: argparse.Namespace, default_settings: bool) -> list[list
         ["pytest", *SHARED, compare, "--nbval-current-env", *notebooks],
     ]
     if options.browser:
-        steps += [BUILD, ["pytest", "-n", "2", "-m", "browser", "tests"]]
+        steps += [BUILD, ["pytest", "-n", "2", "-m", "browser and not sweep", "tests"]]
     return steps
 
 

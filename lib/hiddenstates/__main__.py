@@ -53,7 +53,7 @@ def make_parser() -> argparse.ArgumentParser:
     build.add_argument("--no-solutions", action="store_true", help="leave the solutions out")
     build.add_argument("--slides", action="store_true", help="also make each chapter's slides")
     build.add_argument("--chapters", metavar="LIST", help="only these, with slides: 1-5,12,15")
-    new = add("new-chapter", "start a chapter and its exercises, and list them", course)
+    new = add("new-chapter", "start a chapter, its exercises and its slides", course)
     new.add_argument("title")
     refresh = add("refresh", "store the notebooks' printed text anew", course)
     refresh.add_argument("notebooks", nargs="*", type=Path, help="the default is all of them")

@@ -6,11 +6,14 @@ from functools import cache
 from urllib.parse import unquote, urlsplit
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from bs4 import BeautifulSoup
+from nbgrader.utils import is_solution
 from playwright.sync_api import expect
 
 from hiddenstates.course import exercises, settings
 from hiddenstates.course.commands.paper import wait_for_maths
+from hiddenstates.course.editions import sources
 from project import CHAPTERS, EXERCISES, ROOT, read
 
 pytestmark = pytest.mark.browser
@@ -26,6 +29,10 @@ PAGES = [
     address(path) for path in [*CHAPTERS, *EXERCISES, *sorted((ROOT / "book").glob("[a-z]*.[mi]*"))]
 ]
 EXTRAS = ["index.html", "search.html", "genindex.html"]
+UNFOLD = """() => {
+    document.querySelectorAll("article details").forEach(fold => fold.open = true);
+    document.querySelectorAll(".toggle-hidden > .admonition-title").forEach(title => title.click());
+}"""
 each_page = pytest.mark.parametrize("name", PAGES)
 
 
@@ -89,12 +96,7 @@ def broken_links(file):
 def test_a_page_loads_cleanly_with_its_maths_and_fits_a_phone(page, problems, site, name):
     page.set_viewport_size({"width": 390, "height": 800})
     visit(page, site + name)
-    page.evaluate(
-        """() => {
-        document.querySelectorAll("article details").forEach(fold => fold.open = true);
-        document.querySelectorAll(".toggle-hidden > .admonition-title").forEach(t => t.click());
-    }"""
-    )
+    page.evaluate(UNFOLD)
     assert unrendered_maths(page) == problems == overflowing(page) == []
 
 
@@ -162,9 +164,11 @@ def test_each_exercise_has_its_solution_and_no_download_has_any(source):
     file = HTML / address(source)
     headings = [cell for cell in read(source).cells if exercises.HEADING.match(cell.source)]
     assert len(parsed(file).select("div.solution")) == len(headings)
-    for place in ("article a.download", "a.btn-download-source-button"):
+    blank = [cell for cell in exercises.for_students(read(source)).cells if is_solution(cell)]
+    for place in (".hs-launch a[href$=ipynb][download]", "a.btn-download-source-button"):
         handout = read(file.parent / parsed(file).select_one(place)["href"])
-        assert handout.cells == exercises.for_students(read(source)).cells
+        assert list(filter(is_solution, handout.cells)) == blank
+        assert "HIDDEN TESTS" not in str(handout)
 
 
 def test_the_index_leads_to_the_section_that_defines_a_term():
@@ -194,6 +198,51 @@ def test_numbers_stored_for_jupyterlab_are_those_of_the_book(source):
     ]
     values = {str(ast.literal_eval(item.result.data["text/plain"])) for item in stored}
     assert values == {node.text for node in page.select("span.output.text_plain")}
+
+
+def test_search_results_have_no_tex(page, site):
+    visit(page, f"{site}search.html?q=persistence")
+    summaries = page.locator("#search-results p.context")
+    expect(summaries.nth(10)).to_be_visible()
+    text = " ".join(summaries.all_inner_texts())
+    assert "φ" in text
+    assert not re.search(r"\\|_\{", text)
+
+
+@pytest.mark.parametrize("theme", ["light", "dark"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.sweep] * (not re.search("02|index|reference", name)))
+        for name in [*PAGES, "search.html?q=gain", "genindex.html"]
+    ],
+)
+def test_text_has_the_contrast_of_wcag_aa(page, site, name, theme):
+    page.emulate_media(color_scheme=theme)
+    visit(page, site + name)
+    page.evaluate(UNFOLD)
+    page.wait_for_timeout(500)  # for colours that fade in
+    found = Axe().run(page, options={"runOnly": ["color-contrast"]}).response
+    assert found["passes"]
+    assert [n["failureSummary"] + n["html"] for v in found["violations"] for n in v["nodes"]] == []
+
+
+@pytest.mark.parametrize("chapter", CHAPTERS, ids=address)
+def test_a_plain_notebook_has_the_pages_figures_and_numbers(chapter):
+    page, notebook = parsed(HTML / address(chapter)), read(HTML / "notebooks" / chapter.name)
+    outputs = [output.get("data", {}) for c in notebook.cells for output in c.get("outputs", [])]
+    pictures = [
+        f"data:image/png;base64,{data['image/png']}" for data in outputs if "image/png" in data
+    ]
+    assert pictures == [picture["src"] for picture in page.select("article img")]
+    text = sources.prose(notebook)
+    numbers = [node.text.strip("()#") for node in page.select(".eqno")]
+    assert re.findall(r"\\tag\{(.*)\}", text) == numbers
+    boxes = [node.text.strip() for node in page.select(".proof .caption-number")]
+    assert re.findall(r"\*\*((?:Algorithm|Proposition) \d+\.\d+)", text) == boxes
+    links = [node.text for node in page.select("a.reference.internal")]
+    assert all(words in text for words in links if words.startswith(("Algorithm", "Proposition")))
+    assert str(notebook).count("✓") == page.select_one("article").text.count("✓")
 
 
 def test_these_checks_notice_planted_faults(page, problems, site, tmp_path):

@@ -1,6 +1,7 @@
 """The first chapter in a real JupyterLab, opened as the lab command opens it."""
 
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -11,7 +12,7 @@ import time
 import pytest
 from playwright.sync_api import Error, expect
 
-from project import CHAPTERS, EXERCISES, ROOT
+from project import CHAPTERS, EXERCISES, ROOT, read
 
 pytestmark = pytest.mark.browser
 
@@ -51,7 +52,7 @@ def lab(page, tmp_path):
 def test_a_live_slider_redraws_its_own_picture(page, lab):
     slow = {"timeout": 180_000}
     expect(page.locator(".jp-Notebook h1")).to_contain_text("The local level model", **slow)
-    assert sorted(path.name for path in (lab / "work").iterdir()) == [p.name for p in EXERCISES]
+    assert sorted(path.name for path in lab.glob("work/*.ipynb")) == [p.name for p in EXERCISES]
     notebook = page.locator(".jp-Notebook")
     expect(notebook).to_contain_text("The reading for that year is 456,")  # before anything runs
 
@@ -61,7 +62,12 @@ def test_a_live_slider_redraws_its_own_picture(page, lab):
     sliders = page.locator(".widget-vbox")
     expect(sliders).to_have_count(CHAPTERS[0].read_text("utf-8").count("[Slider over"), **slow)
     expect(page.locator(".jp-RenderedText[data-mime-type*='error']")).to_have_count(0)
-    expect(notebook).not_to_contain_text("Unknown Directive", ignore_case=True)
+    expect(notebook).to_contain_text("(Muth 1960; Harvey 1989)")
+    expect(notebook).not_to_contain_text(re.compile("Unknown Directive|Not Found", re.IGNORECASE))
+    page.evaluate("jupyterapp.commands.execute('docmanager:save')")
+    saved = read(lab / "work" / "chapters" / CHAPTERS[0].name)
+    assert "The reading for that year is 456," in str(saved)
+    assert "image/png" in str(saved)
 
     first, second = sliders.nth(0).locator("img"), sliders.nth(1).locator("img")
     before = first.get_attribute("src"), second.get_attribute("src")

@@ -37,7 +37,7 @@ def extended(course):
 def built(extended):
     (extended / "_toc.yml").write_text(SHORT)
     (extended / "book" / "front.md").write_text(f"# Front\n\nSee [the chapter]({NAME}.ipynb).\n")
-    result = hiddenstates(extended, "build")
+    result = hiddenstates(extended, "build", "--slides")
     assert result.returncode == 0, result.stdout
     return extended
 
@@ -61,6 +61,9 @@ def test_the_new_chapter_passes_the_books_tests_as_it_stands(extended):
 def test_the_title_stays_text(built):
     page = (built / "_build" / "html" / "book" / f"{NAME}.html").read_text(encoding="utf-8")
     assert BeautifulSoup(page, "html.parser").select_one("article h1").text == f"{TITLE}#"
+    deck = BeautifulSoup((built / f"_build/html/slides/{NAME}.html").read_bytes(), "html.parser")
+    assert deck.h1.text == deck.title.text == TITLE
+    assert [len(deck.select(kind)) for kind in ("section", "img", ".algorithm")] == [8, 2, 1]
 
 
 def test_no_file_of_the_students_edition_has_a_solution(built):
@@ -99,6 +102,8 @@ def test_the_pdf(built):
     assert f"{TITLE} {book.page_labels[start]}" in pages[1]
     (link,) = book.pages[start - 1].annotations
     assert book.get_page_number(link.get_object()["/Dest"][0].get_object()) == start
+    for section in book.outline[2][:3]:
+        assert section.title in pages[book.get_destination_page_number(section)]
     assert b"file:" not in file.read_bytes()
 
 

@@ -9,7 +9,7 @@ from nbclient import NotebookClient
 from nbgrader.utils import is_grade, is_solution
 
 from hiddenstates.course import exercises
-from project import EXERCISES, ROOT, python, read, write_notebook
+from project import EXERCISES, ROOT, python, read
 
 each_source = pytest.mark.parametrize("path", EXERCISES, ids=lambda path: path.stem)
 
@@ -31,7 +31,7 @@ def test_students_get_no_solution_output_or_hidden_test(path):
 @each_source
 def test_the_book_keeps_each_solution_inside_its_fold(path):
     source, folded, inside, outside = read(path), False, [], []
-    for cell in exercises.for_book(source, "handout.ipynb").cells:
+    for cell in exercises.for_book(source).cells:
         folded = (
             folded or "{solution-start}" in cell.source
         ) and "{solution-end}" not in cell.source
@@ -46,37 +46,10 @@ def test_the_book_keeps_each_solution_inside_its_fold(path):
 @each_source
 def test_the_book_runs_each_guard_and_shows_none(path):
     source = read(path)
-    cells = exercises.for_book(source, "handout.ipynb").cells
+    cells = exercises.for_book(source).cells
     guards = [cell for cell in cells if "course.guard()" in cell.source]
     assert len(guards) == sum("course.guard()" in cell.source for cell in source.cells)
     assert all(cell.metadata.tags == ["remove-cell"] for cell in guards)
-
-
-def test_handing_out_never_overwrites(tmp_path):
-    first, *rest = exercises.hand_out(ROOT / "exercises", tmp_path / "my work")
-    first.write_text("my answers")
-    rest[0].unlink()
-    assert exercises.hand_out(ROOT / "exercises", tmp_path / "my work") == [rest[0]]
-    assert first.read_text() == "my answers"
-
-
-def test_handing_out_names_what_is_stray_damaged_or_old(tmp_path, capsys):
-    sources, work, name = tmp_path / "exercises", tmp_path / "work", EXERCISES[0].name
-    write_notebook(sources / "notes.ipynb", "1 + 1")
-    (sources / "00-empty.ipynb").touch()
-    for copy in (name, "Untitled.ipynb", "mine-Copy1.ipynb"):
-        shutil.copy(EXERCISES[0], sources / copy)
-    assert exercises.hand_out(sources, work) == [work / name]
-    said = capsys.readouterr().out
-    assert [file.name for file in sources.iterdir() if file.name not in said] == [name]
-
-    mine = read(work / name)
-    next(filter(is_solution, mine.cells)).source = "My answer."
-    for cut, old in [(None, False), (-3, True)]:
-        mine.cells = mine.cells[:cut]
-        nbformat.write(mine, work / name)
-        exercises.hand_out(sources, work)
-        assert (f"work/{name} is older" in capsys.readouterr().out) == old
 
 
 @pytest.mark.slow

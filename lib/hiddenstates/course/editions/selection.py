@@ -13,6 +13,8 @@ from sphinx.transforms.post_transforms import SphinxPostTransform
 
 from hiddenstates.course.editions import sources
 
+PAGES = (".ipynb", ".md")
+
 
 def _entries(node: Any) -> list[Any]:
     """List what is directly below an entry of the table of contents."""
@@ -77,15 +79,16 @@ class Unlink(SphinxPostTransform):
             return
         root = Path(self.env.srcdir)
         built = {sources.number(page) for page in self.env.found_docs}
+        pages = (path.relative_to(root) for path in root.glob("*/*.*") if path.suffix in PAGES)
+        left_out = {page.with_suffix("").as_posix() for page in pages} - self.env.found_docs
         for link in list(self.document.findall(addnodes.pending_xref)):
             target = link["reftarget"]
             if link["reftype"] == "eq" or link["refdomain"] == "prf":
                 words = _labels(root).get(target, "")
-                if words and int(re.findall(r"\d+", words)[0]) not in built:
+                if (chapter := re.search(r"(\d+)\.", words)) and int(chapter[1]) not in built:
                     link.replace_self(nodes.Text(words))
-            elif link["refdomain"] == "doc" and target not in self.env.found_docs:
-                if any((root / f"{target}{end}").is_file() for end in (".ipynb", ".md")):
-                    link.replace_self(link[0])
+            elif link["refdomain"] == "doc" and target in left_out:
+                link.replace_self(link[0])
 
 
 def keep_numbers(app: Sphinx, env: Any) -> list[str]:

@@ -38,12 +38,13 @@ def prose(notebook: NotebookNode) -> str:
 def labels(root: Path) -> dict[str, str]:
     """Give what the book calls each label, such as "(2.1)" or "Algorithm 2.1"."""
     names = {}
-    for path in chapters(root):
+    for path in [*chapters(root), *root.glob("book/*.md")]:
         counts: Counter[str] = Counter()
-        with suppress(ValueError):  # a damaged chapter is named when its own turn comes
-            for found in LABELLED.finditer(prose(notebooks.read(path))):
+        with suppress(ValueError):  # a damaged page is named when its own turn comes
+            text = path.read_text("utf-8") if path.suffix == ".md" else prose(notebooks.read(path))
+            for found in LABELLED.finditer(text):
                 counts[kind := found["kind"]] += 1
-                count = f"{number(path)}.{counts[kind]}"
+                count = ".".join(str(part) for part in (number(path), counts[kind]) if part)
                 name = f"{kind.title()} {count}" if kind else f"({count})"
                 names[found["equation"] or found["box"]] = name
     return names
