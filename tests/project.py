@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 from hiddenstates.course.notebooks import EXPRESSION, QUIET
@@ -16,6 +17,11 @@ from hiddenstates.course.notebooks import EXPRESSION, QUIET
 ROOT = Path(__file__).parents[1]
 CHAPTERS = sorted((ROOT / "book").glob("[0-9][0-9]-*.ipynb"))
 EXERCISES = sorted((ROOT / "exercises").glob("*.ipynb"))
+
+
+def in_ci(wanted, *values, **options):
+    """Give one case of a test, which waits for the sweep unless it is wanted in every run."""
+    return pytest.param(*values, marks=[] if wanted else [pytest.mark.sweep], **options)
 
 
 def read(path):

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import hiddenstates as hs
+from project import in_ci
 
 LEVEL = hs.LocalLevel(obs_var=9, level_var=1, C0=10)
 TREND = hs.Trend(obs_var=9, level_var=1, slope_var=0.1, C0=10)
@@ -126,11 +127,26 @@ def test_the_form_of_an_array_makes_no_difference(name):
         np.testing.assert_array_equal(y, Y)
 
 
-@each_call
+AWKWARD = {
+    "missing": Y * np.nan,
+    "one": Y[:1],
+    "two": Y[:2],
+    "zeros": Y * 0,
+    "constant": Y * 0 + 3,
+    "huge": Y * 1e200,
+    "tiny": Y * 1e-200,
+    "one huge": np.r_[Y, 1e30, Y],
+}
+LONG_SEARCH = r"maximum_likelihood (?!LocalLevel).* (zeros|constant|tiny|one huge)$|smc2.* one huge"
+
+
 @pytest.mark.parametrize(
-    "y",
-    [Y * np.nan, Y[:1], Y[:2], Y * 0, Y * 0 + 3, Y * 1e200, Y * 1e-200, np.r_[Y, 1e30, Y]],
-    ids=["missing", "one", "two", "zeros", "constant", "huge", "tiny", "one huge"],
+    ("name", "y"),
+    [
+        in_ci(not re.match(LONG_SEARCH, f"{name} {kind}"), name, y, id=f"{kind}-{name}")
+        for name in CALLS
+        for kind, y in AWKWARD.items()
+    ],
 )
 def test_an_awkward_series_gets_an_answer_or_a_clear_error(name, y):
     try:

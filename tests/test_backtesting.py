@@ -33,7 +33,8 @@ def test_no_breaches_at_all():
 
 @pytest.mark.parametrize("lags", [None, 0, 5])
 def test_diebold_and_marianos_test_against_a_regression_on_a_constant(lags):
-    first, second = RETURNS.abs()[:1000], RETURNS[:1000] ** 2
+    moves = RETURNS[RETURNS != 0][:1000]
+    first, second = moves.abs(), moves**2
     options = {"maxlags": 10 if lags is None else lags}
     fit = sm.OLS((first - second).to_numpy(), np.ones(1000)).fit(cov_type="HAC", cov_kwds=options)
     found = hs.diebold_mariano(first, second, lags=lags)

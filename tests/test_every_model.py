@@ -16,6 +16,7 @@ import pytest
 from scipy import linalg, special, stats
 
 import hiddenstates as hs
+from project import in_ci
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The effective size")]
 
@@ -443,8 +444,18 @@ def report(name):
     return hs.check_model(MODELS[name][0])
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("name", MODELS)
+SAMPLE = {"counts", "Stock and Watson", "SV", "level", "HMM"}
+QUICK = {exact_filter, exact_smoother, exact_likelihood, exact_paths, approximate, decoder}
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        in_ci(name in SAMPLE or METHODS[method] in QUICK or refusal(name, method), name, method)
+        for name in MODELS
+        for method in METHODS
+    ],
+)
 def test_a_method_agrees_or_says_what_is_missing(name, method):
     given = getattr(hs, method), name, MODELS[name][0], series(name)[:SHORT]
     if not (words := refusal(name, method)):

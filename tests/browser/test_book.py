@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 from hiddenstates.course import exercises, settings
 from hiddenstates.course.commands.paper import wait_for_maths
 from hiddenstates.course.editions import sources
-from project import CHAPTERS, EXERCISES, ROOT, read
+from project import CHAPTERS, EXERCISES, ROOT, in_ci, read
 
 pytestmark = pytest.mark.browser
 
@@ -213,7 +213,7 @@ def test_search_results_have_no_tex(page, site):
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=[pytest.mark.sweep] * (not re.search("02|index|reference", name)))
+        in_ci(re.search("book/02|/index|reference", name), name)
         for name in [*PAGES, "search.html?q=gain", "genindex.html"]
     ],
 )

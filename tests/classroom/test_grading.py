@@ -9,6 +9,7 @@ from bs4 import BeautifulSoup
 from nbgrader.api import Gradebook
 from nbgrader.utils import is_solution
 
+from hiddenstates.course.editions.downloads import INSTALL
 from hiddenstates.course.grading import marks
 from project import contents, hiddenstates, read
 
@@ -71,6 +72,11 @@ def graded(course):
         **{"kalman-step": noisy, "running-mean": "<img src=x onerror=planted()> $a<b$"}
     )
     correct.cells.append(nbformat.v4.new_code_cell(EXTRAS))
+    # It is a download from the site, saved in the older format that Colab writes.
+    correct.cells.insert(0, nbformat.v4.new_code_cell(INSTALL.format(wheel="none.whl", also=[])))
+    correct.update(nbformat_minor=0, metadata={"colab": {"provenance": []}})
+    for each in correct.cells:
+        each.metadata.id = each.pop("id")
     partly = solved(**{"filter-with-gaps": "filter_with_gaps = faulty_filter"})
     cell(partly, "filter-with-gaps-check").source = "pass"
     cell(partly, "filter-with-gaps-check").metadata.tags = ["skip-execution"]

@@ -14,7 +14,7 @@ from hiddenstates.course import checks, exercises, feedback
 from hiddenstates.course.checks import _normal
 from hiddenstates.course.checks.labs import _testing
 from lab_slips import LAB_SLIPS
-from project import EXERCISES, read
+from project import EXERCISES, in_ci, read
 
 # For each check: (text in the printed solution, what a student might write, what they are told).
 SLIPS = LAB_SLIPS | {
@@ -658,7 +658,12 @@ def test_the_solution_passes_and_the_blank_fails(name, capsys):
 
 
 @pytest.mark.parametrize(
-    ("name", "right", "wrong", "words"), [(name, *slip) for name in SLIPS for slip in SLIPS[name]]
+    ("name", "right", "wrong", "words"),
+    [
+        in_ci(not count or name not in LAB_SLIPS, name, *slip)
+        for name in SLIPS
+        for count, slip in enumerate(SLIPS[name])
+    ],
 )
 def test_a_slip_is_named(name, right, wrong, words):
     solution = cell_defining(name, SOLVED)

@@ -9,7 +9,7 @@ from nbclient import NotebookClient
 from nbgrader.utils import is_grade, is_solution
 
 from hiddenstates.course import exercises
-from project import EXERCISES, ROOT, python, read
+from project import EXERCISES, in_ci, python, read
 
 each_source = pytest.mark.parametrize("path", EXERCISES, ids=lambda path: path.stem)
 
@@ -70,10 +70,7 @@ def test_validate_lists_what_is_unanswered_or_wrong(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
-    [
-        pytest.param(p, id=p.stem, marks=[pytest.mark.sweep] * (i % 9 > 0))
-        for i, p in enumerate(EXERCISES)
-    ],
+    [in_ci(count % 14 == 0, path, id=path.stem) for count, path in enumerate(EXERCISES)],
 )
 def test_an_untouched_notebook_runs_to_its_end(path, tmp_path):
     blank = exercises.for_students(read(path))
@@ -84,8 +81,17 @@ def test_an_untouched_notebook_runs_to_its_end(path, tmp_path):
 
 
 @pytest.mark.slow
-def test_nbgrader_itself_accepts_the_sources(tmp_path):
-    shutil.copytree(ROOT / "exercises", tmp_path / "source" / "part1")
+@pytest.mark.parametrize("paths", [in_ci(True, EXERCISES[-2:]), in_ci(False, EXERCISES)])
+def test_nbgrader_itself_accepts_the_sources(tmp_path, paths):
+    (folder := tmp_path / "source" / "part1").mkdir(parents=True)
+    for path in paths:
+        shutil.copy(path, folder)
     result = python(tmp_path, "-m", "nbgrader", "generate_assignment", "part1")
     assert result.returncode == 0, result.stdout
-    assert len(list((tmp_path / "release" / "part1").glob("*.ipynb"))) == len(EXERCISES)
+    assert len(list((tmp_path / "release" / "part1").glob("*.ipynb"))) == len(paths)
+
+
+@each_source
+def test_no_two_cells_have_one_name(path):
+    names = [c.metadata.nbgrader.grade_id for c in read(path).cells if "nbgrader" in c.metadata]
+    assert len(names) == len({*names})

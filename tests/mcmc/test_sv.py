@@ -10,6 +10,7 @@ from scipy import stats
 import hiddenstates as hs
 from hiddenstates import course
 from hiddenstates.mcmc.sv import chain, normals
+from project import in_ci
 from returns import CRASH, POUND, RAW_POUND, demeaned
 
 EXACT = [*chain.SINGLE, *chain.EXACT_MIXTURES, "block", "standardised"]
@@ -32,9 +33,13 @@ def posterior(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", [pytest.param("shipped", marks=pytest.mark.sweep), "1981_85", "awkward"]
+    ("method", "name"),
+    [
+        in_ci(name == "awkward" or (method, name) == ("integrated", "1981_85"), method, name)
+        for method in EXACT
+        for name in ("shipped", "1981_85", "awkward")
+    ],
 )
-@pytest.mark.parametrize("method", EXACT)
 def test_the_exact_posterior(method, name):
     y, (mean, sd) = AWKWARD if name == "awkward" else demeaned(name), posterior(name)
     draws = 100_000 if method in (*chain.SINGLE, "non-centred") else 30_000

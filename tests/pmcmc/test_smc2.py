@@ -128,4 +128,10 @@ def test_the_pounds_exact_posterior():
 
 def test_a_default_prior_on_the_wrong_scale_is_named():
     with pytest.warns(RuntimeWarning, match="obs_var near .* default prior"):
-        hs.smc2(replace(LEVEL, obs_var=1), NILE[:10], fixed=["level_var"], particles=50, rng=1)
+        hs.smc2(
+            replace(LEVEL, obs_var=1, level_var=10),
+            NILE[:10],
+            fixed=["level_var"],
+            particles=50,
+            rng=1,
+        )

@@ -61,6 +61,7 @@ def copy(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_one_process_two_and_a_dask_cluster_write_the_same_appendix(copy, monkeypatch):
     from distributed import LocalCluster
 

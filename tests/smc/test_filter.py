@@ -16,6 +16,7 @@ from hiddenstates.models.series import with_lags
 from hiddenstates.smc import engine, loop, resampling
 from joint import in_numpy, plant_in
 from own_models import Counts, Weather
+from project import in_ci
 from returns import CRASH, POUND
 
 LEVEL = hs.LocalLevel(obs_var=1, level_var=0.7, m0=0.5, C0=2)
@@ -49,7 +50,7 @@ def likelihood_score(model, kind, scheme, threshold, runs=2000):
 
 
 @pytest.mark.parametrize("threshold", [0.7, 1])
-@pytest.mark.parametrize("scheme", resampling.SCHEMES)
+@pytest.mark.parametrize("scheme", [in_ci(s == "systematic", s) for s in resampling.SCHEMES])
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_likelihood_is_unbiased(kind, scheme, threshold):
     assert likelihood_score(LEVEL, kind, scheme, threshold) < 5

@@ -90,7 +90,7 @@ def test_a_readers_model_agrees_with_the_bootstrap_filter_and_varies_less():
 @pytest.mark.parametrize(
     ("regimes", "words"),
     [
-        ([CALM], "list 2 linear models"),
+        ([CALM], "give 2 linear models"),
         ([CALM, hs.LocalLevel(obs_var=1, level_var=1)], "differ in size"),
         ([CALM, replace(WILD, m0=[5, 5])], "one proper start"),
         ([CALM, hs.SV(mu=0, phi=0.5, sigma=1)], "not linear"),

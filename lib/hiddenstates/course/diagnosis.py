@@ -73,7 +73,8 @@ def _swapped(items: Any, i: int, j: int) -> list[Any]:
 
 
 def _raised(items: Any, i: int, power: float) -> list[Any]:
-    return [*items[:i], items[i] ** power, *items[i + 1 :]]
+    with np.errstate(invalid="ignore"):  # Python's own root of a negative number is complex
+        return [*items[:i], np.power(items[i], power), *items[i + 1 :]]
 
 
 def _again(answer: Function, arguments: list[Any]) -> Any:

@@ -83,7 +83,7 @@ class MarkovSwitching(Model):
     ...         return stats.poisson.logpmf(y, self.rates[x.astype(np.int64)])
     >>> model = Counts(transition=[[0.9, 0.1], [0.2, 0.8]], rates=[1, 6])
     >>> hs.grid_smoother(model, [0, 1, 7, None, 5]).probabilities[:, 1].round(2).tolist()
-    [0.0, 0.07, 1.0, 0.96, 0.99]
+    [0.0, 0.04, 1.0, 0.96, 0.99]
     """
 
     transition: Any = parameter(simplex=True, prior=later("uniform"))

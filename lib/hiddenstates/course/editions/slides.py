@@ -33,6 +33,7 @@ KINDS = {
     "output": ".cell_output > .output:not(figure)",
     "table": "table.table",
 }
+STOP = re.compile(r"[.,](?=\s*(\\end\{\w+\}\s*)*\\\])")  # it ended a sentence of the chapter
 TALL = 1.6  # a figure that is narrower than this, for its height, has its words beside it
 FRAME = Path(__file__).parents[1] / "templates" / "deck.html"
 MARKDOWN = MarkdownIt("commonmark", {"html": False, "typographer": True})
@@ -69,6 +70,8 @@ class Chapter:
             link.unwrap()
         for step in self.page.select(".algorithm section > ol > li"):
             step["class"] = "fragment"
+        for inside in self.page.select(".admonition section"):  # it would be taken for a slide
+            inside.name = "div"
 
     def title(self) -> str:
         """Give the heading, without its number, as HTML."""
@@ -93,7 +96,8 @@ class Chapter:
         things = self.page.select(KINDS[kind])
         named = [thing for thing in things if thing.get("id") in (words, f"equation-{words}")]
         found = named or [thing for thing in things if _squeezed(words) in _squeezed(thing.text)]
-        return _only([str(thing) for thing in found], f"@{kind} {words}")
+        taken = _only([str(thing) for thing in found], f"@{kind} {words}")
+        return STOP.sub("", taken) if kind == "equation" else taken
 
     def _functions(self, name: str) -> list[str]:
         found = []
@@ -135,7 +139,8 @@ def _slide(chapter: Chapter, heading: str, text: str) -> str:
     for thing in body.select("[id]"):  # two slides may quote the same thing
         del thing["id"]
     pictures = [figure.extract() for figure in body.select("figure")]
-    layout = "tall" if pictures and _is_tall(pictures[0]) else "wide" * bool(pictures)
+    beside = pictures and body.text.strip() and _is_tall(pictures[0])
+    layout = "tall" if beside else "wide" * bool(pictures)
     return (
         f'{heading}<div class="body {layout}">{"".join(map(str, pictures))}{body}</div>'
         f'<aside class="notes">{_markdown(notes)}</aside>'

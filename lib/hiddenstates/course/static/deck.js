@@ -3,11 +3,12 @@ window.addEventListener("load", async () => {
   await window.MathJax?.startup?.promise;
   await document.fonts.ready;
 
-  // A long box or function may shrink by a third. Beyond that, the slide needs cutting.
+  // A long box or function may shrink, to 24 pixels. Beyond that, the slide needs cutting.
   const spills = (box) =>
     box.scrollHeight > box.clientHeight + 1 || box.scrollWidth > box.clientWidth + 1;
   for (const body of document.querySelectorAll(".slides .body")) {
-    for (let size = 96; size >= 66 && spills(body); size -= 3) body.style.fontSize = `${size}%`;
+    let size = parseFloat(getComputedStyle(body).fontSize);
+    while (size > 24 && spills(body)) body.style.fontSize = `${(size -= 2)}px`;
   }
 
   const slide = (by) => () => {
