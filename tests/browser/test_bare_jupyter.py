@@ -33,7 +33,7 @@ print(len(boxes), "sliders")
 def python(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bare")
     subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-    found = next(folder.glob("*/python*"))
+    found = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     subprocess.run(
         [found, "-m", "pip", "install", "-q", "nbclient", "ipykernel", *COLAB], check=True
     )
@@ -45,7 +45,7 @@ def python(tmp_path_factory):
 def test_a_download_installs_the_library_and_runs(python, site, tmp_path, name, ending):
     notebook = json.loads((ROOT / "_build/html" / FOLDER / f"{name}{ending}.ipynb").read_bytes())
     first = notebook["cells"][0]
-    assert "".join(first["source"]).startswith(INSTALL[:200])
+    assert "".join(first["source"]).startswith(INSTALL.partition("wheel =")[0])
     first["source"] = [
         f"    wheel = '{site}{FOLDER}/{WHEEL}'\n" if "wheel =" in line else line
         for line in first["source"]

@@ -29,6 +29,7 @@ PAGES = [
     address(path) for path in [*CHAPTERS, *EXERCISES, *sorted((ROOT / "book").glob("[a-z]*.[mi]*"))]
 ]
 EXTRAS = ["index.html", "search.html", "genindex.html"]
+TARGETED = "book/reference.html#hiddenstates.kalman_filter"
 UNFOLD = """() => {
     document.querySelectorAll("article details").forEach(fold => fold.open = true);
     document.querySelectorAll(".toggle-hidden > .admonition-title").forEach(title => title.click());
@@ -213,8 +214,8 @@ def test_search_results_have_no_tex(page, site):
 @pytest.mark.parametrize(
     "name",
     [
-        in_ci(re.search("book/02|/index|reference", name), name)
-        for name in [*PAGES, "search.html?q=gain", "genindex.html"]
+        in_ci(re.search("book/02|/index|#", name), name)
+        for name in [*PAGES, "search.html?q=gain", "genindex.html", TARGETED]
     ],
 )
 def test_text_has_the_contrast_of_wcag_aa(page, site, name, theme):

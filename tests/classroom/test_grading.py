@@ -73,7 +73,7 @@ def graded(course):
     )
     correct.cells.append(nbformat.v4.new_code_cell(EXTRAS))
     # It is a download from the site, saved in the older format that Colab writes.
-    correct.cells.insert(0, nbformat.v4.new_code_cell(INSTALL.format(wheel="none.whl", also=[])))
+    correct.cells.insert(0, nbformat.v4.new_code_cell(INSTALL.format(wheel="none.whl")))
     correct.update(nbformat_minor=0, metadata={"colab": {"provenance": []}})
     for each in correct.cells:
         each.metadata.id = each.pop("id")

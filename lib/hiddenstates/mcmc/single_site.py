@@ -33,7 +33,7 @@ def sweeps(
     `state` is x and each time's step, from time 0. A step of zero marks a known state. `tuned`
     counts the sweeps so far, or is -1 to leave the steps alone.
     """
-    _, _, log_initial, log_move, log_fit, _, _ = box[0]
+    log_initial, log_move, log_fit, _, _ = box[0][1]
     (x, steps), (shares, paths), (rows, seen, _) = state, out, data
     T, first = len(rows), 0 if steps[0] else 1
     pair, other = np.empty((2, 1)), np.empty((2, 1))  # the old state and the new; a neighbour

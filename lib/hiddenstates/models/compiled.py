@@ -174,7 +174,7 @@ def call_compiled(loop: Any, *arguments: Any) -> Any:
 @kernel
 def _trial(box: Any, theta: Any, data: Data, used: Any, x: Array, rng: Any, results: Any) -> None:
     """Call each piece at each time, always from the same states, so that rounding cannot grow."""
-    move, propose, log_initial, log_move, log_fit, log_proposal, log_lookahead = box[0]
+    (move, propose), (log_initial, log_move, log_fit, log_proposal, log_lookahead) = box[0]
     for i in range(len(data.rows)):
         t, row, found, new = data.first + i, data.rows[i], results[i], x
         if used[1] and data.seen[i]:
@@ -353,7 +353,7 @@ def _unused(draw: bool) -> Any:
 @kernel
 def _box(a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any) -> Any:
     box = List()
-    box.append((a, b, c, d, e, f, g))
+    box.append(((a, b), (c, d, e, f, g)))  # numba 0.61 cannot mix draws and densities in a tuple
     return box
 
 

@@ -242,7 +242,12 @@ class Pieces:
                 return lambda own, *rest: (own.density if checked else own.unchecked)(name, *rest)
             return lambda own, *rest: (own.draw if checked else own._moved)(name, *rest)
 
-        return [tuple(map(slot, SLOTS))]
+        return [by_kind(slot)]
+
+
+def by_kind(slot: Callable[[str], Any]) -> tuple[Any, ...]:
+    """Fill each slot, in the form that a loop takes: the two draws, and then the densities."""
+    return tuple(map(slot, SLOTS[:2])), tuple(map(slot, SLOTS[2:]))
 
 
 def _signature(name: str) -> str:

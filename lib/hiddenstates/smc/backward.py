@@ -81,7 +81,7 @@ def step_back(
 
     `now` holds the places of the paths' particles, and changes as they go back.
     """
-    _, _, _, log_move, log_fit, _, _ = box[0]
+    _, log_move, log_fit, _, _ = box[0][1]
     new, u, log_f = np.empty_like(now), np.empty(len(now)), np.empty(len(now))
     equal = np.full(len(first), 1 / len(first))
     for t in range(data.first + len(data.rows) - 1, data.first - 1, -1):
@@ -177,7 +177,7 @@ def _weigh_all(engine: Engine, data: Data, record: Record, x: Array) -> Iterator
 
 @kernel
 def _log_steps(box: Any, theta: Any, data: Data, x: Array, new: Array, terms: Array) -> bool:
-    _, _, _, log_move, log_fit, _, _ = box[0]
+    _, log_move, log_fit, _, _ = box[0][1]
     for i in range(len(data.rows)):
         t, row = data.first + i, data.rows[i]
         add(terms[i], 1.0, log_move(theta, t, x[i], new[i], row))

@@ -187,7 +187,7 @@ def advance(
     The weights change in place. Return the number of rows that went well, and the last particles.
     A row on which every weight is zero gets a `log_predictive` of minus infinity.
     """
-    move, propose, _, log_move, log_fit, log_proposal, log_lookahead = box[0]
+    (move, propose), (_, log_move, log_fit, log_proposal, log_lookahead) = box[0]
     (x, log_w, w, ess), conditional = cloud, len(reference) > 0
     N, parents = len(x), np.empty(len(x), np.int64)
     for i in range(len(data.rows)):

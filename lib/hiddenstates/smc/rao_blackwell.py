@@ -15,7 +15,7 @@ from hiddenstates.models.compiled import Program
 from hiddenstates.models.gaussian import as_moments
 from hiddenstates.models.linear_pieces import log_noise, times
 from hiddenstates.models.model import Model, require_model
-from hiddenstates.models.pieces import SLOTS, Pieces
+from hiddenstates.models.pieces import Pieces, by_kind
 from hiddenstates.models.protocol import requirement_of
 from hiddenstates.models.series import data_for, series_for
 from hiddenstates.smc import loop
@@ -87,7 +87,7 @@ class Marginalised(Pieces):
 
     def box(self, checked: bool = True) -> list[tuple[Any, ...]]:
         own = {"draw_transition": Marginalised.step, "log_observation": _score}
-        return [tuple(map(own.get, SLOTS))]
+        return [by_kind(own.get)]
 
 
 def _score(pieces: Pieces, t: int, x: Array, new: Array, row: Array) -> Array:

@@ -196,7 +196,9 @@ def print_book(pages: Path, file: Path) -> int:
             )
             chapter = chapter if inner else mark
             for section in sections.get(address, []):
-                book.add_outline_item(section.title, shift + starts[section.address], mark)
+                book.add_outline_item(
+                    title=section.title, page_number=shift + starts[section.address], parent=mark
+                )
     _link_inwards(book, {unquote(address): shift + start for address, start in starts.items()})
     book.set_page_label(0, shift - 1, style="/r")  # type: ignore[arg-type]
     book.set_page_label(shift, len(book.pages) - 1, style="/D", start=1)  # type: ignore[arg-type]

@@ -19,7 +19,6 @@ from hiddenstates.course.editions import addresses, plain, sources
 
 FOLDER = "notebooks"
 WHEEL = f"hiddenstates-{__version__}-py3-none-any.whl"
-ALSO = ["matplotlib", "ipywidgets"]
 INSTALL = """# Run this first. It installs the book's library, unless you have it already.
 import importlib.util
 import subprocess
@@ -27,7 +26,8 @@ import sys
 
 if importlib.util.find_spec("hiddenstates") is None:
     wheel = {wheel!r}
-    subprocess.check_call([sys.executable, "-m", "pip", "install", "-q", wheel, *{also}])
+    install = [sys.executable, "-m", "pip", "install", "--quiet"]
+    subprocess.check_call([*install, wheel, "matplotlib", "ipywidgets"])
     importlib.invalidate_caches()"""
 
 
@@ -101,9 +101,9 @@ def write(app: Sphinx, error: Exception | None) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     _write_wheel(folder / WHEEL)
-    (folder / "requirements.txt").write_text("\n".join([f"./{WHEEL}", *ALSO, ""]))  # for Binder
+    (folder / "requirements.txt").write_text(f"./{WHEEL}\nmatplotlib\nipywidgets\n")  # for Binder
     (folder / "runtime.txt").write_text("python-3.11\n")
-    install = INSTALL.format(wheel=f"{site}{FOLDER}/{WHEEL}" if site else WHEEL, also=ALSO)
+    install = INSTALL.format(wheel=f"{site}{FOLDER}/{WHEEL}" if site else WHEEL)
 
     def link(_: str, target: str) -> str:
         page = target.rpartition(".")[0]

@@ -44,11 +44,13 @@ def _prune(node: Any, chosen: set[int]) -> None:
     """Drop what holds only chapters that are left out, and the opening of a part that is."""
     for entries in (value for value in node.values() if isinstance(value, list)):
         kept: list[Any] = []
-        for before, entry in zip([{}, *entries], entries, strict=False):
+        before: Any = {}
+        for entry in entries:
             if not (numbers := _numbers(entry)) or numbers & chosen:
                 kept.append(entry)
             elif "caption" in before and "caption" not in entry and kept and kept[-1] is before:
                 kept.pop()
+            before = entry
         entries[:] = kept
         for entry in kept:
             _prune(entry, chosen)

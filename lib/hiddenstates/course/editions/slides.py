@@ -128,7 +128,7 @@ def _is_tall(figure: Tag) -> bool:
 def _slide(chapter: Chapter, heading: str, text: str) -> str:
     text = re.sub(r"@`([^`]+)`", chapter.number, text)
     text, _, notes = f"\n{text}".partition("\nNotes:")
-    steps = []
+    steps: list[str] = []
     for step in re.split(r"(?m)^\. \. \.$", text):
         pieces = REFERENCE.split(step)
         parts = [_markdown(pieces[0])]
@@ -153,7 +153,7 @@ def deck(root: Path, pages: Path, name: str) -> str:
     source = (root / "slides" / f"{name}.md").read_text(encoding="utf-8-sig")
     opening, *rest = re.split(r"(?m)^## +(.*)$", source)
     heading = f'<p class="series">Chapter {sources.number(name)}</p><h1>{chapter.title()}</h1>'
-    slides = []
+    slides: list[str] = []
     for title, text in zip(["", *rest[::2]], [opening, *rest[1::2]], strict=True):
         kind = "question" if title.startswith("Question") else "" if slides else "opening"
         heading = f"<h2>{MARKDOWN.renderInline(title)}</h2>" if slides else heading
