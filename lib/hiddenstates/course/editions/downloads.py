@@ -12,13 +12,13 @@ from bs4 import BeautifulSoup
 from sphinx.application import Sphinx
 from wheel.wheelfile import WheelFile
 
-from hiddenstates import __version__
 from hiddenstates._kernel import PACKAGE
 from hiddenstates.course import exercises, notebooks
 from hiddenstates.course.editions import addresses, plain, sources
 
 FOLDER = "notebooks"
-WHEEL = f"hiddenstates-{__version__}-py3-none-any.whl"
+INSTALLED = distribution("hiddenstates")
+WHEEL = f"hiddenstates-{INSTALLED.version}-py3-none-any.whl"
 INSTALL = """# Run this first. It installs the book's library, unless you have it already.
 import importlib.util
 import subprocess
@@ -65,14 +65,14 @@ def offer(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: 
 
 def _write_wheel(path: Path) -> None:
     """Pack the library that built the pages. The book, which has the solutions, stays out."""
-    installed, about = distribution("hiddenstates"), f"hiddenstates-{__version__}.dist-info"
+    about = f"hiddenstates-{INSTALLED.version}.dist-info"
     with WheelFile(path, "w") as wheel:
         for file in sorted(PACKAGE.rglob("*")):
             inside = file.relative_to(PACKAGE.parent)
             if file.is_file() and not {"__pycache__", "_book"} & {*inside.parts}:
                 wheel.writestr(inside.as_posix(), file.read_bytes())
         for name in ("METADATA", "WHEEL", "entry_points.txt", "licenses/LICENSE"):
-            wheel.writestr(f"{about}/{name}", installed.read_text(name) or "")
+            wheel.writestr(f"{about}/{name}", INSTALLED.read_text(name) or "")
 
 
 def _plain(app: Sphinx, edition: plain.Edition, page: str) -> nbformat.NotebookNode:
@@ -87,14 +87,15 @@ def _plain(app: Sphinx, edition: plain.Edition, page: str) -> nbformat.NotebookN
     )
     for cell in notebook.cells:
         if cell.metadata.get("jupyter", {}).get("source_hidden"):  # Colab folds a cell another way
-            title = "The figure's code" if cell.outputs else "A check on the text"
+            title = "A check on the text" if "course.guard()" in cell.source else "Folded code"
             cell.source, cell.metadata["cellView"] = f"# @title {title}\n{cell.source}", "form"
     return notebook
 
 
 def write(app: Sphinx, error: Exception | None) -> None:
     """Write the folder anew, and put each notebook where the toolbar's download looks too."""
-    shutil.rmtree(Path(app.outdir, "_sources", "exercises"), ignore_errors=True)  # the solutions
+    for solved in Path(app.outdir).glob("_sources/exercises/*.ipynb"):
+        solved.unlink()
     if error or app.builder.name != "html" or app._warncount:
         return
     folder, site = Path(app.outdir, FOLDER), addresses.home().site
