@@ -46,7 +46,7 @@ def test_that_check_notices_a_slide_that_is_too_full(page):
 
 
 def test_a_clicker_steps_through_and_the_arrows_move_a_slider(page, problems):
-    show(page, CHAPTERS[1], "#/4")
+    show(page, CHAPTERS[1], "#/3")
     picture, control = page.locator(".present img"), page.locator(".present input")
     first = picture.get_attribute("src")
     page.keyboard.press("ArrowUp")

@@ -24,7 +24,7 @@ window.addEventListener("load", async () => {
   Reveal.on("slidechanged", hint);
   await Reveal.initialize({
     width: 1280, height: 720, margin: 0, center: false, display: "flex", transition: "none",
-    hash: true, hashOneBasedIndex: true, slideNumber: "c/t", controls: false,
+    hash: true, slideNumber: "c/t", controls: false,
     scrollActivationWidth: null, pdfSeparateFragments: false, pdfMaxPagesPerSlide: 1,
     keyboard: { 38: slide(1), 40: slide(-1) }, plugins: [RevealNotes],
   });
