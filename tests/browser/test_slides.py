@@ -60,7 +60,8 @@ def test_a_clicker_steps_through_and_the_arrows_move_a_slider(page, problems):
         expect(page.locator(".present .fragment.visible")).to_have_count(shown)
     with page.expect_popup() as opened:
         page.keyboard.press("s")
-    expect(opened.value.locator(".speaker-controls-notes")).to_contain_text("passing of time")
+    notes = opened.value.locator(".speaker-controls-notes")  # it loads the deck twice more
+    expect(notes).to_contain_text("passing of time", timeout=120_000)
     assert problems == []
 
 
