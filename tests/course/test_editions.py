@@ -29,7 +29,7 @@ def test_a_plain_notebook_has_no_myst_and_the_same_code(path):
     assert "user_expressions" not in str(notebook)
     for target in re.findall(r"\]\(https://example.org/(.*?)\)", text):
         assert (ROOT / target).is_file()
-    for label in re.findall(r"\{(?:eq|prf:ref)\}`(.*?)`", sources.prose(source)):
+    for label in re.findall(r"\{(eq|prf:ref)\}`(.*?)`", sources.prose(source)):
         assert re.search(r"\d", EDITION.labels[label])
     for old, new in zip(source.cells, notebook.cells, strict=False):
         assert old == new or old.cell_type == "markdown"

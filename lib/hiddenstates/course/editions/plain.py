@@ -43,7 +43,7 @@ class Edition:
             if name == "eval":
                 return figures.as_markdown(next(values))
             if not name.startswith("cite"):
-                return self.labels.get(words) or words.partition(" <")[0]
+                return self.labels.get((name, words)) or words.partition(" <")[0]
             keys = [key.strip().lower() for key in words.split(",")]
             cited.update(self.works.keys() & keys)
             return self._citation(keys, in_sentence=name == "cite:t")
@@ -66,12 +66,12 @@ class Edition:
         """Set a box between rules. Jupyter cannot find displayed maths inside a quotation."""
         label = re.search(r":label: (\S+)", found["options"])
         kind = found["name"].removeprefix("prf:").title().removeprefix("Admonition")
-        name = self.labels.get(label[1], kind) if label else kind
+        name = self.labels.get(("prf:ref", label[1]), kind) if label else kind
         heading = ". ".join(filter(None, [name, found["title"].strip()]))
         return f"***\n\n**{heading}**\n\n{DIRECTIVE.sub(self._box, found['body']).strip()}\n\n***"
 
     def _tag(self, found: re.Match[str]) -> str:
-        name = self.labels.get(found[1], found[1]).strip("()")
+        name = self.labels.get(("eq", found[1]), found[1]).strip("()")
         return f"\n\\tag{{{name}}}\n$$"
 
     def _named(self, key: str) -> tuple[str, str]:

@@ -86,7 +86,9 @@ class Unlink(SphinxPostTransform):
         for link in list(self.document.findall(addnodes.pending_xref)):
             target = link["reftarget"]
             if link["reftype"] == "eq" or link["refdomain"] == "prf":
-                words = _labels(root).get(target, "")
+                words = _labels(root).get(
+                    ("eq" if link["reftype"] == "eq" else "prf:ref", target), ""
+                )
                 if (chapter := re.search(r"(\d+)\.", words)) and int(chapter[1]) not in built:
                     link.replace_self(nodes.Text(words))
             elif link["refdomain"] == "doc" and target in left_out:

@@ -35,8 +35,8 @@ def prose(notebook: NotebookNode) -> str:
     return "\n\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
 
 
-def labels(root: Path) -> dict[str, str]:
-    """Give what the book calls each label, such as "(2.1)" or "Algorithm 2.1"."""
+def labels(root: Path) -> dict[tuple[str, str], str]:
+    """Give the words for each role and label, such as "(2.1)" or "Algorithm 2.1"."""
     names = {}
     for path in [*chapters(root), *root.glob("book/*.md")]:
         counts: Counter[str] = Counter()
@@ -46,7 +46,7 @@ def labels(root: Path) -> dict[str, str]:
                 counts[kind := found["kind"]] += 1
                 count = ".".join(str(part) for part in (number(path), counts[kind]) if part)
                 name = f"{kind.title()} {count}" if kind else f"({count})"
-                names[found["equation"] or found["box"]] = name
+                names[("prf:ref", found["box"]) if kind else ("eq", found["equation"])] = name
     return names
 
 

@@ -1,6 +1,8 @@
 // Search results quote a page's text, in which maths is still TeX. Make it readable, or omit it.
 document.addEventListener("DOMContentLoaded", () => {
   if (typeof Search === "undefined") return;
+  // Of two pages that match equally well, a chapter comes before an exercise.
+  Scorer.score = ([page, , , , score]) => score - page.startsWith("exercises/");
   const NAMES = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron " +
     "pi rho varsigma sigma tau upsilon phi chi psi omega";
   const letter = (command, name) => {
