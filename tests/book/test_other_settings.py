@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from project import CHAPTERS, as_a_reader, read
+from project import CHAPTERS, as_a_reader, in_ci, read
 
 SETTING = re.compile(r"(?m)^(\w+) = .*# .*try (.+) or (.+)$")
 IN_EVERY_RUN = {("01", 0), ("12", 1)}
@@ -32,12 +32,7 @@ def test_a_chapter_defines_its_settings_once_and_uses_them(path):
 @pytest.mark.parametrize(
     ("path", "choice"),
     [
-        pytest.param(
-            path,
-            choice,
-            id=f"{path.stem}-{choice}",
-            marks=() if (path.name[:2], choice) in IN_EVERY_RUN else pytest.mark.sweep,
-        )
+        in_ci((path.name[:2], choice) in IN_EVERY_RUN, path, choice, id=f"{path.stem}-{choice}")
         for path in CHAPTERS
         for choice in (0, 1)
     ],

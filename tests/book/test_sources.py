@@ -5,6 +5,7 @@ import re
 import pytest
 from nbgrader.utils import is_grade, is_solution
 
+from hiddenstates.course.editions.sources import prose
 from hiddenstates.course.exercises import HEADING
 from hiddenstates.course.notebooks import EXPRESSION
 from project import CHAPTERS, EXERCISES, ROOT, read
@@ -49,17 +50,13 @@ def test_a_chapter_has_its_figures_and_a_slider(path):
     assert 6 <= kinds.count("[Slider") + kinds.count("[Figure") <= 12
 
 
-def prose(path):
-    return "\n".join(cell.source for cell in read(path).cells if cell.cell_type == "markdown")
-
-
 def cited(text):
     return {key for keys in re.findall(r"\{cite:\w\}`(.*?)`", text) for key in keys.split(",")}
 
 
 @each(CHAPTERS)
 def test_a_chapter_is_one_lecture_with_its_bearings(path):
-    text = prose(path)
+    text = prose(read(path))
     if "for you to replace" in text:
         pytest.skip("a chapter that has only been started")
     assert 2500 <= len(re.findall(r"[A-Za-z]{2,}", re.sub(r"(?s)\$\$.*?\$\$", "", text))) <= 4500
@@ -104,7 +101,7 @@ def test_exercises_are_numbered_marked_and_of_every_kind(path):
     assert numbers == [(int(path.name[:2]), i + 1) for i in range(len(headings))]
     mark = re.compile(r"\*(.+), (easy|medium|hard), \d+ minutes\.\*")
     assert {mark.match(heading.string, heading.end())[1] for heading in headings} - {"Lab"} == KINDS
-    if "for you to replace" not in prose(ROOT / "book" / path.name):
+    if "for you to replace" not in prose(read(ROOT / "book" / path.name)):
         assert mark.match(headings[-1].string, headings[-1].end())[1] == "Lab"
 
 

@@ -16,7 +16,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import hiddenstates as hs
 from hiddenstates.course.grading import assignments
-from project import ROOT, read
+from project import ROOT, in_ci, read
 
 NAMES = [*(f"part-{i}" for i in range(1, 8)), "project"]
 SECRET, QUIET = "a" * 32, {"progress": False, "rng": 0}
@@ -221,9 +221,7 @@ def student(name, number):
     return globals()[name.replace("-", "_")](**drawn(name, number)[0])
 
 
-@pytest.mark.parametrize(
-    "number", [0, *(pytest.param(i, marks=pytest.mark.sweep) for i in range(1, 6))]
-)
+@pytest.mark.parametrize("number", [in_ci(i == 0, i) for i in range(6)])
 @each
 def test_a_student_can_get_every_mark_from_the_data_alone(name, number):
     twist, answers = student(name, number)

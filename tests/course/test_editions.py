@@ -53,6 +53,14 @@ def test_chapter_two_in_plain_markdown():
     )
 
 
+def test_a_broken_bibliography_stops_only_what_cites_it(tmp_path, capsys):
+    write_notebook(tmp_path / "book/01-cites.ipynb", "# By {cite:t}`one`.")
+    write_notebook(tmp_path / "book/02-plain.ipynb", "# Nothing cited.")
+    (tmp_path / "book/works.bib").write_text("@article{one, title = {Open")
+    assert [path.name for path in handouts.hand_out(tmp_path)] == ["02-plain.ipynb"]
+    assert "book/works.bib cannot be read" in capsys.readouterr().out
+
+
 def test_a_draft_that_was_never_refreshed_still_opens(tmp_path):
     write_notebook(path := tmp_path / "draft.ipynb", "# It is {eval}`x` by {cite:t}`nobody`.")
     assert sources.prose(EDITION.notebook(read(path), "")) == "# It is x by nobody (?)."

@@ -14,6 +14,7 @@ from hiddenstates.em.steps import Smoother
 from hiddenstates.exact import quadrature
 from hiddenstates.models.series import series_for
 from hiddenstates.smc.engine import filter_pieces
+from project import in_ci
 from returns import CRASH, POUND, demeaned
 
 SV = hs.SV(mu=-0.9, phi=0.9, sigma=0.3)
@@ -37,8 +38,8 @@ def with_gaps(y):
     ("model", "years", "top", "room"),
     [
         (SV, "1981_85", -918.6526, 0.05),
-        pytest.param(MIXTURE, "1981_85", -1993.777, 0.3, marks=pytest.mark.sweep),
-        pytest.param(MIXTURE, "1996_98", -1551.011, 0.3, marks=pytest.mark.sweep),
+        in_ci(False, MIXTURE, "1981_85", -1993.777, 0.3),
+        in_ci(False, MIXTURE, "1996_98", -1551.011, 0.3),
     ],
 )
 def test_the_published_series_on_ten_seeds(model, years, top, room, monkeypatch):

@@ -11,6 +11,7 @@ from hiddenstates.models import growth_prior
 from hiddenstates.models.series import with_lags
 from joint import LIMIT, normal_score, plant, whiten, wishart_scores, worst_score
 from own_models import PlainCounts
+from project import in_ci
 
 pytestmark = pytest.mark.slow
 
@@ -302,11 +303,7 @@ def test_a_sampler_keeps_the_joint_distribution(name):
 
 @pytest.mark.parametrize(
     ("name", "error"),
-    [
-        pytest.param(name, error, id=name, marks=() if "ffbs" in name else pytest.mark.sweep)
-        for name in CASES
-        for error in CASES[name][1]
-    ],
+    [in_ci("ffbs" in name, name, error, id=name) for name in CASES for error in CASES[name][1]],
 )
 def test_a_planted_error_is_found(monkeypatch, name, error):
     plant(monkeypatch, *error)

@@ -17,6 +17,7 @@ from hiddenstates.mcmc.sv import (
 )
 from hiddenstates.models.unknowns import Priors
 from joint import LIMIT, normal_score, plant, worst_score
+from project import in_ci
 
 pytestmark = pytest.mark.slow
 
@@ -123,7 +124,7 @@ ERRORS = [
 
 @pytest.mark.parametrize(
     ("error", "user", "methods"),
-    [*ERRORS[:2], *(pytest.param(*error, marks=pytest.mark.sweep) for error in ERRORS[2:])],
+    [in_ci(i < 2, *error) for i, error in enumerate(ERRORS)],
 )
 def test_a_planted_error_is_found(monkeypatch, error, user, methods):
     plant(monkeypatch, *error)

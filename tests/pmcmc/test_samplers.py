@@ -10,6 +10,7 @@ from scipy import special, stats
 import hiddenstates as hs
 from hiddenstates.pmcmc import posterior
 from own_models import Volatility
+from project import in_ci
 from returns import POUND, demeaned
 
 SV = hs.SV(mu=-0.9, phi=0.975, sigma=0.16)
@@ -27,7 +28,7 @@ def assert_near(draws, exact):
     "sampler",
     [
         partial(hs.pmmh, particles=200, draws=4000),
-        pytest.param(partial(hs.particle_gibbs, draws=15_000), marks=pytest.mark.sweep),
+        in_ci(False, partial(hs.particle_gibbs, draws=15_000)),
     ],
     ids=["pmmh", "gibbs"],
 )

@@ -135,3 +135,11 @@ def test_a_default_prior_on_the_wrong_scale_is_named():
             particles=50,
             rng=1,
         )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_cloud_that_stays_at_a_lower_peak_is_not_passed_off(seed):
+    # The default prior makes a peak at obs_var = 1, which is 104 log units below the highest.
+    model = replace(LEVEL, obs_var=1, level_var=1500)
+    with pytest.warns(RuntimeWarning, match="obs_var.*give prior="):
+        hs.smc2(model, NILE[:10], fixed=["level_var"], particles=50, rng=seed)

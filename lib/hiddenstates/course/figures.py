@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import re
+from typing import Any
 
 from IPython.display import display
 from matplotlib.artist import Artist
@@ -40,8 +41,8 @@ def show(fig: Figure, caption: str, *, alt: str) -> None:
     if mode == "book":
         publish({"text/markdown": myst_figure(png, caption, alt)})
     elif mode in ("live", "still"):
-        options = {"image/png": {"width": DISPLAY_WIDTH, "alt": alt}}
-        display({"image/png": _encode(png), "text/plain": alt}, metadata=options, raw=True)
+        data, metadata = picture(_encode(png), alt)
+        display(data, metadata=metadata, raw=True)
         publish_caption(caption)
     else:
         publish({"text/plain": f"[Figure] {caption}"})
@@ -52,9 +53,20 @@ def publish(bundle: dict[str, str]) -> None:
     display(bundle, raw=True)
 
 
+def picture(encoded: str, alt: str) -> tuple[dict[str, str], dict[str, Any]]:
+    """Give the data and the metadata of the output that shows a PNG in base 64."""
+    options = {"width": DISPLAY_WIDTH, "alt": alt}
+    return {"image/png": encoded, "text/plain": alt}, {"image/png": options}
+
+
+def captioned(markdown: str) -> dict[str, str]:
+    """Mark a caption, so that it does not read as the chapter's prose."""
+    return {"text/markdown": f"**Figure.** {markdown}"}
+
+
 def publish_caption(caption: str) -> None:
-    """Put a caption under a live figure, marked so that it does not read as the chapter's prose."""
-    publish({"text/markdown": f"**Figure.** {as_markdown(caption)}", "text/plain": caption})
+    """Put a caption under a live figure."""
+    publish(captioned(as_markdown(caption)) | {"text/plain": caption})
 
 
 def one_line(name: str, text: str) -> str:
@@ -93,8 +105,8 @@ def to_png(fig: Figure, dpi: int = 200) -> bytes:
         fig.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
 
     # A palette of 255 colours looks the same and takes a third of the space.
-    picture, compact = _draw(fig, dpi), io.BytesIO()
-    picture.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(compact, "png")
+    image, compact = _draw(fig, dpi), io.BytesIO()
+    image.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(compact, "png")
     return compact.getvalue()
 
 

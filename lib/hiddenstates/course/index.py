@@ -10,6 +10,8 @@ from typing import Any
 
 from docutils import nodes
 
+from hiddenstates.course.editions import sources
+
 
 def _is_section(node: nodes.Element) -> bool:
     """An algorithm's box holds a section too, but one with no heading."""
@@ -29,10 +31,10 @@ def enter_terms(app: Any, env: Any) -> None:
     """Replace each chapter's entries. This runs at every build, since the glossary may change."""
     terms = [name for kind, name in env.domaindata["std"]["objects"] if kind == "term"]
     for page in env.found_docs:
-        if not (chapter := re.match(r"book/0*(\d+)-", page)):
+        if not (page.startswith("book/") and (chapter := sources.number(page))):
             continue
         found = {  # the number is padded so that 2 sorts before 10
-            (f"{term}; Chapter {chapter[1]:>2}: {section[0].astext()}", section["ids"][0])
+            (f"{term}; Chapter {chapter:>2}: {section[0].astext()}", section["ids"][0])
             for section, words in _marks(env.get_doctree(page))
             for term in terms
             if re.search(rf"\b{re.escape(term)}s?\b", words, re.IGNORECASE)

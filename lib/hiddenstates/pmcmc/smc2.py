@@ -7,6 +7,7 @@ its effective size has halved, and is then resampled and moved.
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ from hiddenstates.smc.results import SequentialPosterior, described
 FREEDOM = 5  # of the Student's t that is fitted to the cloud
 RENEWALS, MOST_STEPS = 1.0, 15  # accepted proposals that each particle needs, and tries for them
 NOISE, MOST_GROWTH = 0.8, 64  # a filter's variance above which it grows; by how much, in all
+FAR, HIGHER = np.array([-16, -12, -8, -4, 4, 8, 12, 16]), 10  # steps in z; a gain in log density
 
 
 @requirement_of("sampling", "smc2")
@@ -125,8 +127,7 @@ class Cloud:
     def grow(self) -> None:
         """Measure the filter's noise at the best particle, and double its size if need be."""
         end, pilots = math.ceil(self.position), 40
-        best = (self.log_prior(self.z) + _loglik(self.scores, self.position)).argmax()
-        centre = np.tile(self.z[best], (pilots, 1))
+        centre = np.tile(self.z[self.log_target(self.z, self.scores).argmax()], (pilots, 1))
         logliks = _loglik(self.score(centre, self.new_seeds(pilots), end), self.position)
         self.noise = float(logliks.var(ddof=1)) if logliks.min() > -math.inf else math.inf
         if self.noise > NOISE and self.most > self.score.N:
@@ -137,6 +138,20 @@ class Cloud:
         each = self.score.unknowns.each.values()
         found = sum(item.log_prior(column) for item, column in zip(each, z.T, strict=True))
         return np.where(np.isfinite(found), found, -math.inf)
+
+    def log_target(self, z: Array, scores: Array) -> Any:
+        return self.log_prior(z) + _loglik(scores, self.position)
+
+    def missed_peak(self) -> Array | None:
+        """Look far along each axis for a point that is much better than any in the cloud."""
+        heights, d = self.log_target(self.z, self.scores), self.z.shape[1]
+        peak, highest = None, heights.max() + HIGHER
+        for z in self.z[heights.argmax()] + np.kron(np.eye(d), FAR[:, None])[:, None]:
+            with suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):  # no model there
+                height = self.log_target(z, self.score(z, self.seeds[:1], self.scores.shape[1]))[0]
+                if height > highest:
+                    peak, highest = z, height
+        return peak
 
     def move(self, mean: Array, root: Array, walking: bool) -> float:
         """Take a Metropolis step, from a t that is fitted to the cloud or by a random walk."""
@@ -150,11 +165,11 @@ class Cloud:
         z = mean + steps * np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (N, 1)))
         if walking:
             z = self.z + math.exp(self.stride) / math.sqrt(d) * steps
-        log_prior, scores = self.log_prior(z), np.full(self.scores.shape, -math.inf)
-        if (allowed := log_prior > -math.inf).any():
+        scores = np.full(self.scores.shape, -math.inf)
+        if (allowed := self.log_prior(z) > -math.inf).any():
             scores[allowed] = self.score(z[allowed], seeds[allowed], scores.shape[1])
-        gain = log_prior + _loglik(scores, self.position) - log_t(z)
-        gain -= self.log_prior(self.z) + _loglik(self.scores, self.position) - log_t(self.z)
+        gain = self.log_target(z, scores) - log_t(z)
+        gain -= self.log_target(self.z, self.scores) - log_t(self.z)
         moved = gain > -rng.standard_exponential(N)
         self.z[moved], self.seeds[moved], self.scores[moved] = z[moved], seeds[moved], scores[moved]
         self.stride = max(self.stride + 2 * (moved.mean() - 0.25) * walking, -3)
@@ -218,8 +233,8 @@ def smc2(
     Warns
     -----
     RuntimeWarning
-        If the moves left many particles where they were, if the filters remain too noisy, or if y
-        contradicts a default prior.
+        If the moves left many particles where they were, if the filters remain too noisy, if y
+        contradicts a default prior, or if a far higher peak is found away from the cloud.
 
     Examples
     --------
@@ -254,6 +269,12 @@ def smc2(
         warn(
             f"The particles hardly moved, or their filters were very noisy, at {where}, so the "
             f"results may be unreliable. Compare another seed, and give more {remedy}."
+        )
+    if (peak := cloud.missed_peak()) is not None:
+        where = ", ".join(f"{k} = {v[0]:.3g}" for k, v in unknowns.values(peak).items())
+        warn(
+            f"The posterior is far higher near {where} than at any particle, so the results are "
+            "wrong. The prior sent none there; give prior=, or a model on the scale of y."
         )
     for (name, item), z in zip(unknowns.each.items(), cloud.w @ cloud.z, strict=True):
         if name in unknowns.defaults and np.searchsorted(item.quantiles([1e-4, 1 - 1e-4]), z) != 1:

@@ -12,7 +12,7 @@ from jupyter_book.sphinx import build_sphinx
 from sphinx.errors import SphinxParallelError
 
 from hiddenstates.course import files, settings
-from hiddenstates.course.editions import addresses, selection, slides
+from hiddenstates.course.editions import addresses, selection, slides, sources
 
 
 def build(root: Path, *, solutions: bool, pdf: bool, decks: bool, chapters: str | None) -> int:
@@ -59,7 +59,7 @@ def build(root: Path, *, solutions: bool, pdf: bool, decks: bool, chapters: str 
         return 1
     if decks:
         built = (path.stem for path in sorted(pages.glob("book/*.html")))
-        names = [name for name in built if (root / "slides" / f"{name}.md").is_file()]
+        names = [name for name in built if sources.deck_of(root, f"book/{name}")]
         slides.write(root, pages, names)
         print(f"Each chapter's page links to its slides. Decks made from slides/: {len(names)}.")
     print(f"The book is ready. Open {(pages / 'index.html').as_uri()}", flush=True)

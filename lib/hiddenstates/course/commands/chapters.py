@@ -10,6 +10,7 @@ import yaml
 from nbclient.exceptions import CellExecutionError
 
 from hiddenstates.course import files, notebooks
+from hiddenstates.course.editions import sources
 from hiddenstates.course.figures import one_line
 
 TEMPLATES = Path(__file__).parents[1] / "templates"
@@ -51,7 +52,7 @@ def new(root: Path, title: str) -> None:
     plain = unicodedata.normalize("NFKD", title).encode("ascii", "ignore").decode().lower()
     slug = "-".join(re.findall(r"[a-z0-9]+", plain))[:40].strip("-") or "chapter"
     taken = [p for kind in ("book", "exercises", "slides") for p in root.glob(f"{kind}/[0-9]*")]
-    number = 1 + max((int(re.split(r"\D", path.name)[0]) for path in taken), default=0)
+    number = 1 + max(map(sources.number, taken), default=0)
     name, toc = f"{number:02}-{slug}", root / "_toc.yml"
     contents = _entered(toc.read_text(encoding="utf-8").rstrip("\n") + "\n", name)
     words = {

@@ -45,9 +45,9 @@ def offer(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: 
     """Put a row of links under the title of each page that has a notebook."""
     if not (name := _name(app, page)):
         return
-    home, deck = addresses.home(), page.replace("book/", "slides/", 1)
+    home, deck = addresses.home(), sources.deck_of(Path(app.srcdir), page)
     links = home.launchers(name) | {"Download": f"../{FOLDER}/{quote(name)}"}
-    if app.config.hs_slides and Path(app.srcdir, f"{deck}.md").is_file():
+    if app.config.hs_slides and deck:
         links["Slides"] = f"../{quote(deck)}.html"
     if home.repository:
         links["Report a mistake"] = home.new_issue(f"{page}: ")

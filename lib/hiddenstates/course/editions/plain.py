@@ -5,7 +5,9 @@ import json
 import posixpath
 import re
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from bs4 import Tag
 from nbformat import NotebookNode, v4
@@ -31,7 +33,15 @@ class Edition:
     """
 
     def __init__(self, root: Path, link: Callable[[str, str], str] = lambda *_: "") -> None:
-        self.labels, self.works, self.link = sources.labels(root), sources.works(root), link
+        self.root, self.link = root, link
+
+    @cached_property
+    def labels(self) -> dict[tuple[str, str], str]:
+        return sources.labels(self.root)
+
+    @cached_property
+    def works(self) -> dict[str, Any]:
+        return sources.works(self.root)
 
     def notebook(self, source: NotebookNode, file: str, page: Tag | None = None) -> NotebookNode:
         """Return a plain copy. Its numbers are the stored ones, unless a built page is given."""
@@ -109,11 +119,10 @@ def store_outputs(notebook: NotebookNode, built: NotebookNode) -> None:
 def _picture(figure: re.Match[str]) -> list[NotebookNode]:
     """Undo `figures.myst_figure`. A slider becomes its first frame until the cell is run."""
     alt = json.loads(figure["options"].splitlines()[0].removeprefix(":alt:"))
-    picture = {"image/png": figure["title"].partition(",")[2], "text/plain": alt}
-    options = {"image/png": {"width": figures.DISPLAY_WIDTH, "alt": alt}}
+    data, metadata = figures.picture(figure["title"].partition(",")[2], alt)
     caption, *slider = figure["body"].strip().split("\n\n")
-    words = f"**Figure.** {caption}" + " *Run this cell for the slider.*" * bool(slider)
+    words = caption + " *Run this cell for the slider.*" * bool(slider)
     return [
-        v4.new_output("display_data", picture, metadata=options),
-        v4.new_output("display_data", {"text/markdown": words}),
+        v4.new_output("display_data", data, metadata=metadata),
+        v4.new_output("display_data", figures.captioned(words)),
     ]

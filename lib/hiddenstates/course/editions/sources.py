@@ -10,6 +10,7 @@ from typing import Any
 from bs4 import Tag
 from nbformat import NotebookNode
 from pybtex.database import parse_file
+from pybtex.exceptions import PybtexError
 from pybtex.richtext import Text
 
 from hiddenstates.course import notebooks
@@ -19,10 +20,16 @@ LABELLED = re.compile(
 )
 
 
-def number(page: str | Path) -> int | None:
-    """Give the chapter that a file belongs to, if its name starts with one."""
+def number(page: str | Path) -> int:
+    """Give the chapter that a file belongs to, or 0 if its name does not start with one."""
     found = re.match(r"(\d+)-", Path(page).name)
-    return int(found[1]) if found else None
+    return int(found[1]) if found else 0
+
+
+def deck_of(root: Path, page: str) -> str:
+    """Name the page of a chapter's slides, if it has any."""
+    deck = f"slides/{Path(page).name}"
+    return deck if page.startswith("book/") and (root / f"{deck}.md").is_file() else ""
 
 
 def chapters(root: Path) -> list[Path]:
@@ -52,11 +59,13 @@ def labels(root: Path) -> dict[tuple[str, str], str]:
 
 def works(root: Path) -> dict[str, Any]:
     """Read the bibliography, by keys in lower case."""
-    return {
-        key.lower(): entry
-        for path in root.glob("book/*.bib")
-        for key, entry in parse_file(path, encoding="utf-8").entries.items()
-    }
+    found: dict[str, Any] = {}
+    for path in root.glob("book/*.bib"):
+        try:
+            found |= parse_file(path, encoding="utf-8").entries
+        except PybtexError as error:
+            raise ValueError(f"book/{path.name} cannot be read ({error}); correct it.") from None
+    return {key.lower(): entry for key, entry in found.items()}
 
 
 def unicode(latex: str) -> str:
