@@ -63,9 +63,24 @@ def prepare(root: Path) -> None:
     finished.write_text(wanted)
 
 
+def lowest(python: Path) -> dict[str, str]:
+    """Install the oldest versions that the library declares, and give the variables to use them."""
+    import tomllib
+
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    pins = [need.replace(">=", "==") for need in needs if ">=" in need]
+    folder = ROOT / ".venv" / "lowest"
+    if not (folder / "installed").exists():
+        install = ["pip", "install", "--quiet", "--no-warn-conflicts", "--upgrade", "--target"]
+        if subprocess.call([python, "-m", *install, folder, *pins]):
+            sys.exit("The lowest versions could not be installed. They need Python 3.11 or 3.12.")
+        (folder / "installed").touch()
+    return {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(folder / "compiled")}
+
+
 def test_steps(options: argparse.Namespace, default_settings: bool) -> list[list[str]]:
     if options.quick:
-        return [["pytest", "-m", "not slow and not browser"]]
+        return [["pytest", *SHARED, "-m", "not slow and not browser and not sweep"]]
     if options.sweep:
         return [BUILD, ["pytest", "-n", "2", "-m", "sweep", "tests"], ["tools.plant_errors"]]
     # Stored output holds for the default seed and size only. Assertions hold for any.
@@ -122,6 +137,7 @@ def parse(arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
     test = commands.add_parser("test", help="lint, types, tests and notebooks")
     test.add_argument("--seed", type=int, help="shift every seed of the book (default 0)")
     test.add_argument("--size", choices=["class", "full"], help="the size of long studies")
+    test.add_argument("--lowest", action="store_true", help="use the oldest versions allowed")
     which = test.add_mutually_exclusive_group()
     which.add_argument("--quick", action="store_true", help="only the unit tests")
     which.add_argument("--browser", action="store_true", help="also test the book in Chromium")
@@ -164,6 +180,7 @@ def main() -> int:
     for name in ("seed", "size"):
         if getattr(options, name) is not None:
             env[f"HIDDENSTATES_{name.upper()}"] = str(getattr(options, name))
+    env |= lowest(python) if options.lowest else {}
     shifted = env.get("HIDDENSTATES_SEED", "").strip("0")
     steps = test_steps(options, not shifted and env.get("HIDDENSTATES_SIZE") != "full")
     return run_steps(python, steps, env)

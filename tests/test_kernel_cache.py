@@ -35,3 +35,29 @@ def test_models_that_share_a_piece_do_not_share_the_name_of_its_machine_code():
         found = Program(filter_pieces(model, "test"), with_lags(model, np.ones((1, 1))))
         names.add(found.functions[0].py_func.__qualname__)
     assert len(names) == 2
+
+
+SPOILT = """
+import warnings, numba.core.caching as caching
+warnings.simplefilter("always")
+def refuse(*_): raise {error}
+caching.{place} = refuse
+import hiddenstates as hs
+level = hs.LocalLevel(obs_var=1, level_var=0, C0=0)
+print(round(hs.log_likelihood(level, [0.0]), 3), hs.resample([0, 1], rng=1))
+"""
+
+
+@pytest.mark.parametrize(
+    ("place", "error"),
+    [
+        ("IndexDataCacheFile._open_for_write", "OSError(28, 'No space left on device')"),
+        ("IndexDataCacheFile._load_index", "PermissionError(13, 'Permission denied')"),
+        ("_CacheLocator.ensure_cache_path", "OSError(30, 'Read-only file system')"),
+    ],
+)
+def test_a_cache_that_cannot_be_used_is_left_out_with_one_word(tmp_path, place, error):
+    script = SPOILT.format(place=place, error=error)
+    said = python(tmp_path, "-c", script, NUMBA_CACHE_DIR=str(tmp_path)).stdout
+    assert said.endswith("-0.919 [1 1]\n")
+    assert said.count("variable NUMBA_CACHE_DIR") == 1

@@ -20,6 +20,7 @@ RANK = {
     "_progress": 1.5,
     "_vector": 1,
     "_tables": 1.5,
+    "_calendar": 1.5,
     "models": 2,
     "exact": 3,
 }

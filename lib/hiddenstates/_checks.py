@@ -205,12 +205,37 @@ def is_dated(labels: pd.Index) -> bool:
     return labels.inferred_type in ("datetime64", "period", "date", "datetime")
 
 
+def _as_dates(labels: pd.Index) -> list[pd.Index]:
+    """Read a sample of labels that are text or whole numbers as dates, in each way that works."""
+    if isinstance(labels, pd.RangeIndex) or labels.inferred_type not in ("string", "integer"):
+        return []
+    words = labels[np.unique(np.r_[: min(50, len(labels)), : len(labels) : len(labels) // 50 + 1])]
+    words = words.astype(str).str.replace(r"(?<=\d{4})(?:M|(?=\d\d$))", "-", n=1, regex=True)
+    if not words.str.contains(r"(?:^|\D)(?:1[7-9]|2[01])\d\d|\d[-/.]\w+[-/.]\d").all():
+        return []
+    words = words.str.replace(r"^(\d{4})(\d\d)-", r"\1-\2-", regex=True).str.replace(" Q", "Q")
+    options: dict[str, Any] = {"format": "mixed", "errors": "coerce", "utc": True}
+    with warnings.catch_warnings(action="ignore"):
+        readings = [pd.to_datetime(words, dayfirst=first, **options) for first in (False, True)]
+    return [dates for dates in readings if not dates.hasnans]
+
+
 def require_order(name: str, labels: pd.Index) -> None:
-    """Refuse dates that do not run from oldest to newest."""
+    """Refuse dates that do not run from oldest to newest, and doubt labels that look like them."""
     if is_dated(labels) and not (labels.is_monotonic_increasing and labels.is_unique):
         raise ValueError(
             f"{name} has dates that repeat or are out of order; put the oldest first with "
             f"{name}.sort_index(), and keep one row for each date."
+        )
+    if labels.dtype.kind in "iu" and labels.is_monotonic_increasing:
+        return
+    if (readings := _as_dates(labels)) and not any(d.is_monotonic_increasing for d in readings):
+        newest_first = any(dates.is_monotonic_decreasing for dates in readings)
+        remedy = f"give {name}.iloc[::-1]" if newest_first else "make them dates and sort them"
+        warn(
+            f"{name} has labels that look like dates, from {labels[0]} to {labels[-1]}, and they "
+            f"are {'newest first' if newest_first else 'out of order'}. The rows are taken as they "
+            f"stand, which is wrong unless the oldest is first; {remedy}."
         )
 
 

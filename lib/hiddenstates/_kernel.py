@@ -9,6 +9,7 @@ library's source to that name, and any edit sends every kernel to a new file.
 import hashlib
 import signal
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -17,6 +18,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import caching
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -40,14 +42,45 @@ def _source_digest() -> str:
     return digest(p for p in PACKAGE.rglob("*.py") if p.relative_to(PACKAGE).parts[0] not in aside)
 
 
+_told: list[object] = []
+
+
+def _go_without(reason: object) -> None:
+    if not _told:
+        _told.append(reason)
+        warnings.warn(
+            f"Compiled code cannot be kept on disk ({reason}), so each new process will compile it "
+            "again. Set the environment variable NUMBA_CACHE_DIR to a folder you can write to.",
+            stacklevel=1,
+        )
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """A cache that may be full, or forbidden, or taken away during a run."""
+
+    @contextmanager
+    def _guard_against_spurious_io_errors(self) -> Iterator[None]:
+        try:
+            with super()._guard_against_spurious_io_errors():
+                yield
+        except OSError as error:
+            _go_without(error)
+
+
+class _NoCache(caching.NullCache):  # type: ignore[misc]
+    def save_overload(self, *_: Any) -> None:
+        _go_without("no folder can be written to")
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, and keep the machine code on disk."""
     function.__qualname__ += "_" + _source_digest()[:12]
-    options = {"nogil": True, "error_model": "numpy"}
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # numba found no folder it may write to
-        return cast(Function, numba.njit(**options)(function))
+        compiled._cache = _Cache(function)
+    except (RuntimeError, OSError):
+        compiled._cache = _NoCache()
+    return cast(Function, compiled)
 
 
 @contextmanager

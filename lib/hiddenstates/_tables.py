@@ -1,7 +1,6 @@
-"""What results share when they show themselves: a table of bands by date, its dates, and counts."""
+"""What results share when they show themselves: a table of bands by date, and counts."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -34,28 +33,6 @@ def plural(count: int, noun: str) -> str:
 def with_article(name: str) -> str:
     """Write "a" or "an" before a name."""
     return f"{'an' if name[0] in 'AEIO' else 'a'} {name}"
-
-
-def future_labels(labels: pd.Index, steps: int) -> pd.Index:
-    """Continue evenly spaced labels. If they have no pattern, count the steps ahead."""
-    if isinstance(labels, pd.PeriodIndex):
-        if labels[0] + (len(labels) - 1) == labels[-1]:
-            return pd.period_range(labels[-1] + 1, periods=steps, name=labels.name)
-    elif isinstance(labels, pd.DatetimeIndex):
-        # A few dates can mislead: 15 July, August and September are all 31 days apart.
-        frequency = labels.freq
-        if frequency is None and len(labels) >= 8:
-            frequency = pd.DatetimeIndex(labels, freq="infer").freq
-        if frequency:
-            with suppress(ValueError):  # a future time that a change of clocks skips or repeats
-                dates = pd.date_range(labels[-1], periods=steps + 1, freq=frequency)
-                return dates[1:].rename(labels.name)
-    elif labels.dtype.kind in "iu" and not labels.hasnans:
-        gaps = set(map(int, np.unique(np.diff(labels.to_numpy(dtype=int))))) or {1}
-        if len(gaps) == 1 and (gap := gaps.pop()) > 0:
-            last = int(labels[-1])
-            return pd.RangeIndex(last + gap, last + gap * (steps + 1), gap, name=labels.name)
-    return pd.RangeIndex(1, steps + 1, name="steps ahead")
 
 
 def drop_scalar_axes(values: Array) -> Array:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hiddenstates._calendar import future_labels
 from hiddenstates._checks import Seed, Series, as_count, as_rng, require_memory
 from hiddenstates._kernel import Array, read_only
 from hiddenstates._progress import Progress
-from hiddenstates._tables import drop_scalar_axes, future_labels
+from hiddenstates._tables import drop_scalar_axes
 from hiddenstates.draws.result import Draws
 from hiddenstates.exact.finite import Chain
 from hiddenstates.exact.fit import Fit
@@ -187,4 +188,5 @@ def _moments(paths: Array) -> tuple[Array, Array]:
 def _future_dates(model: Model, series: Series, steps: int) -> pd.Index:
     dated = (dates for X in model._covariates().values() if (dates := dates_of(X)) is not None)
     T = len(series.values)
-    return next((dates[T : T + steps] for dates in dated), future_labels(series.labels, steps))
+    dates = next(dated, None)
+    return future_labels(series.labels, steps) if dates is None else dates[T : T + steps]

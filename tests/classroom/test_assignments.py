@@ -11,7 +11,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 from nbgrader.utils import is_grade, is_solution
-from scipy import optimize, special, stats
+from scipy import special, stats
 from statsmodels.tsa.arima.model import ARIMA
 
 import hiddenstates as hs
@@ -70,8 +70,8 @@ def by_jumps(y, jump):
 
 
 def by_size(y):
-    before = np.array([np.sqrt(np.mean(y[max(t - 8, 0) : t or 8] ** 2)) for t in range(len(y))])
-    first = np.argmax(abs(y) / np.where(before > 0, before, np.inf))
+    before = np.array([np.sqrt(np.mean(y[t - 20 : t] ** 2)) for t in range(20, len(y))])
+    first = 20 + np.argmax(abs(y[20:]) / before)
     lasting = np.median(abs(y[first:][20:])) > 15 * np.median(abs(y[:600]))
     return audit(y, np.arange(len(y)) >= first if lasting else y == y[first], y == 0)
 
@@ -210,11 +210,8 @@ def project(y):
     yield twist
     fit = hs.maximum_likelihood(hs.SV(mu=0, phi=0.9, sigma=0.2), repaired)
     before = y[: np.isnan(repaired).argmax()]
-
-    def below(loss):
-        return hs.grid_filter(fit.model, np.append(before, -loss), pit=True).pit[-1] - 0.01
-
-    yield {"loglik": fit.loglik, "limit": optimize.brentq(below, 0.01, 30, xtol=1e-3)}
+    paths = hs.forecast(fit.model, before, steps=1, paths=400_000, particles=100_000, **QUIET).paths
+    yield {"loglik": fit.loglik, "limit": -np.quantile(paths, 0.01)}
 
 
 def student(name, number):

@@ -202,6 +202,7 @@ def test_doubt_is_an_error_that_names_the_line_and_the_argument(name, spoil, wor
         same(hs.read_series(saved(rows), **remedy), SAMPLES[name])
 
 
+@pytest.mark.filterwarnings("ignore:Line .* far from the other values")
 @given(st.lists(st.floats(allow_infinity=False), min_size=1, max_size=8), st.sampled_from(",\t|"))
 def test_any_float_comes_back_to_the_last_bit(values, separator):
     series = pd.Series([0.5, *values], pd.date_range("2020", periods=len(values) + 1), name="x")

@@ -20,7 +20,7 @@ def read(text, **options):
     [
         ("d;x\n2024-01-02;1.234\n", "Line 2 .*decimal=", {"decimal": ","}, [1234]),
         ('d,x\n2024-01-02,"1,234"\n', "Line 2 .*decimal=", {"decimal": ","}, [1.234]),
-        ("d;x\n2024-01-02;1,5\n2024-01-03;2.5\n", "Line 3 .*decimal=", {"skip": [3]}, [1.5]),
+        ("d;x\n2024-01-02;1,5\n2024-01-03;2.5\n", "Line 3 .*decimal mark", {"skip": [3]}, [1.5]),
         ("1,5\n2,25\n", "Line 1 .*decimal=','", {"decimal": ","}, [1.5, 2.25]),
         ("1,5\n2,25\n", "dates=False", {"dates": False, "column": 1}, [5, 25]),
         ("x\n1\n\n2\n", "Line 3 .*missing=", {"missing": [""]}, [1, np.nan, 2]),
@@ -53,12 +53,6 @@ def read(text, **options):
             [2, 3],
         ),
         ("Day Adj Close Vol\n2024-01-02 1 2\n", "Line 1 ", {"skip": [1], "column": 1}, [1]),
-        (
-            "Year,Month,x\n2024,1,5\n2024,2,6\n",
-            "column=",
-            {"dates": ["year", "month"]},
-            [5, 6],
-        ),
         (
             "Price,Close,Close\nTicker,A,B\nDate,,\n2024-01-02,1,2\n",
             r"1 \(Close/A\), 2 \(Close/B\)",
@@ -145,7 +139,7 @@ def test_it_says_what_it_did(text, ending, capsys):
         (b"", "empty"),
         (b"Date,Close\n", "No line has a number"),
         (b"<!DOCTYPE html><p>Sign in", "web page"),
-        (b"\xd0\xcf\x11\xe0", "save it as .xlsx"),
+        (b"\xd0\xcf\x11\xe0", "save it again"),
         (b"PK\x03\x04 cut short", "download it again"),
     ],
 )
@@ -157,12 +151,13 @@ def test_files_that_hold_no_series(content, words):
 @pytest.mark.parametrize(
     "options",
     [
-        *({"column": bad} for bad in (1.5, True, 9, "y", "d", ["x"])),
+        *({"column": bad} for bad in (1.5, True, 9, "y", "d", [], ["x", "y"])),
         *({"dates": bad} for bad in (True, "y", -1)),
         *({name: "?!"} for name in ("dayfirst", "frequency", "duplicates", "decimal", "skip")),
         *({name: "?!"} for name in ("date_format", "separator", "encoding")),
         {"missing": None},
         {"sheet": 1},
+        *({"where": bad} for bad in ("x", {"y": 1}, {"x": 7}, {"x": [1]})),
     ],
     ids=str,
 )

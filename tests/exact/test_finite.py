@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from hmmlearn import hmm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -61,7 +60,7 @@ def test_every_method_against_a_list_of_the_paths(seed, K, T):
 
 def test_against_hmmlearn():
     y = THREE.simulate(3000, rng=1).y
-    peer = hmm.GaussianHMM(3, init_params="")
+    peer = pytest.importorskip("hmmlearn.hmm").GaussianHMM(3, init_params="")
     peer.transmat_, peer.startprob_ = (
         THREE.transition,
         np.linalg.matrix_power(THREE.transition, 999)[0],

@@ -96,7 +96,7 @@ def test_the_sampler_keeps_the_joint_distribution(normal):
         ("_sum_logs(work[INVERSE]) / 2 + ", ""),
         (" + math.log(nu - 2)", ""),
         ("(1 - seen[1] / 2)", "(1 - T / 2)"),
-        ("gain -= usual", "gain += usual"),
+        ("gain -= usual / 2", "gain -= 0"),
         ("(a - 0.5) * math.log(a)", "a * math.log(a)"),
     ],
 )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hiddenstates.data import spellings
+from hiddenstates.data.opening import or_skip
 from hiddenstates.data.spellings import DAY_FIRST, MONTH_FIRST, YEAR_FIRST, Spelling
 
 FREQUENCIES = ("year", "quarter", "month", "day")
@@ -137,6 +138,7 @@ class Column:
             # Points between the numbers are a habit of countries that put the day first.
             if other != MONTH_FIRST or not dotted:
                 remedy = f"which may have the {order} or the {other}; give dayfirst=True or False"
+                remedy += ", or a date_format" * (other == YEAR_FIRST)
                 self._refuse(tried[order] != tried[other], rows, lines, remedy)
         return order, tried[order]
 
@@ -157,14 +159,14 @@ class Column:
             doubt = "which may be a quarter and not a month; write quarters as in 2024Q1"
         else:
             return
-        self._refuse(np.ones(1, bool), rows, lines, doubt)
+        self._refuse(np.ones(len(rows), bool), rows, lines, f"{doubt}, or give a date_format")
 
     def _refuse(self, faulty: np.ndarray, rows: np.ndarray, lines: np.ndarray, why: str) -> None:
         if faulty.any():
             row = rows[faulty.argmax()]
-            raise ValueError(
-                f"Line {lines[row]} has {self.cells[row]!r}, {why}, or give a date_format."
-            )
+            if why.endswith("correct it"):
+                why += or_skip(lines[rows[faulty]], len(set(lines[rows])))
+            raise ValueError(f"Line {lines[row]} has {self.cells[row]!r}, {why}.")
 
 
 def absent(index: pd.DatetimeIndex) -> tuple[int, str]:

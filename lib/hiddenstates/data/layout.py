@@ -10,113 +10,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hiddenstates.data import dates, numbers, strays
-from hiddenstates.data.numbers import is_number, tidy
+from hiddenstates.data import blocks, dates, stamps, strays
+from hiddenstates.data.numbers import is_missing, is_number, tidy
 from hiddenstates.data.opening import Row
-from hiddenstates.data.spellings import spelling
-from hiddenstates.data.table import SAMPLE, Table, cell_of
+from hiddenstates.data.table import SAMPLE, Choice, Table, cell_of, columns_named
 
-Choice = str | int
-_DATE_WORD = re.compile(
-    r"(?:^|[\W_])(?:date|datetime|timestamp|time|period|year|quarter|month|day|datum|jahr|fecha)"
-    r"(?:$|[\W_])"
-)
 _ABOUT = re.compile("release|format|update|zone")  # "Release date" labels a note, not a column
-_QUARTER = re.compile("q|qtr|quarter|quartal|trimestre")
+
+
+class Request(NamedTuple):
+    """What the user has said. `dates` is empty for none, and `columns` to take the only one."""
+
+    columns: Sequence[Choice]
+    dates: Sequence[Choice] | None
+    date_format: str | None
+    frequency: str | None
+    duplicates: str | None
 
 
 class Layout(NamedTuple):
     """Where the series is. `body` has the positions of its rows in the table."""
 
+    table: Table
     stamps: dates.Column | None
     body: np.ndarray
-    position: int
-    name: str
-    others: list[int]  # the other columns of numbers
+    header: Row
+    positions: list[int]  # the columns of values
+    taken: list[int]  # those, and the columns of dates
+    numeric: list[int]  # every column of numbers
 
 
-def _find(argument: str, choice: Choice, above: Sequence[Row], width: int) -> list[int]:
-    """Return the columns that have a given position, or a given label in the nearest row."""
-    if isinstance(choice, int):
-        if not 0 <= choice < width:
-            raise ValueError(f"{argument} is {choice}; give a position from 0 to {width - 1}.")
-        return [choice]
-    for same in (str, tidy):
-        for row in above:
-            if found := [i for i, cell in enumerate(row) if same(cell) == same(choice) != ""]:
-                return found
-    return []
-
-
-def _same_date(one: str, other: str) -> bool:
-    """Say whether two cells name one day, or a day and its month. Two notes agree too."""
-    a, b = spelling(one), spelling(other)
-    if not a or not b:
-        return a is b and ":" not in one + other
-    length = 7 if (a.frequency, b.frequency) == ("day", "month") else 10
-    return [day[:length] for day in a.readings.values()] == [
-        day[:length] for day in b.readings.values()
-    ]
-
-
-def _joined(table: Table, used: Sequence[int]) -> list[str]:
-    """Put together the parts of each date. Under "Quarter", 2 is not February."""
-    parts = [table.cells(position) for position in used]
-    if len(parts) == 1:
-        return parts[0]
-    for part in parts:
-        if any(_QUARTER.fullmatch(tidy(cell)) for cell in part[:SAMPLE]):
-            part[:] = [f"Q{cell}" if cell.isdigit() else cell for cell in part]
-    return [*map(" ".join, zip(*parts, strict=True))]
-
-
-def _date_columns(
-    table: Table, chosen: Sequence[Choice] | None, form: str | None, column: Choice | None
-) -> list[int]:
-    """Return the columns that together give the date, if any do."""
-    head = Table(table.rows[:SAMPLE], table.lines[:SAMPLE])
-    width = max(map(len, head.rows))
-    if chosen is not None:
-        found = [_find("dates", choice, head.rows, width) for choice in chosen]
-        for choice, matches in zip(chosen, found, strict=True):
-            if not matches:
-                raise ValueError(f"dates has {choice!r}, which names no column; give a position.")
-        return [matches[0] for matches in found]
-
-    columns = [head.cells(position) for position in range(min(width, 500))]
-    numeric = np.array([list(map(is_number, cells)) for cells in columns])
-    ranks, firsts = {}, {}
-    for position, cells in enumerate(columns):
-        beside = numeric.sum(axis=0) > numeric[position]  # a date in a title has no value
-        rows = np.flatnonzero(beside & (dates.Column(cells, form).kinds != ""))
-        if not len(rows) or 4 * len(rows) < beside.sum():
-            continue
-        dated = [cells[row] for row in rows]
-        named = any(_DATE_WORD.search(tidy(cell)) for cell in cells[: rows[0]])
-        digits = numeric[position, rows].mean() > 0.5
-        # Prices near 2000 are not years. Years are named, or come first and run in order.
-        in_order = dated in (sorted(dated), sorted(dated, reverse=True))
-        whole = len(rows) == (beside & numeric[position]).sum()
-        if not digits or named or form or (in_order and whole and not numeric[:position].any()):
-            ranks[position], firsts[position] = (not digits, named), head.lines[rows[0]]
-    best = [position for position in ranks if ranks[position] == max(ranks.values())]
-    for other in best[1:]:  # two series side by side may have the same dates only at first
-        if form or not all(map(_same_date, table.cells(best[0]), table.cells(other))):
-            place = _find("column", column, head.rows, width) if column is not None else []
-            nearest = max((left for left in best if place and left < place[0]), default=best[0])
-            raise ValueError(
-                f"Line {firsts[other]} has dates in the columns at positions {best}; choose the "
-                f"one that goes with your values, as in dates={nearest}."
-            )
-    return best[:1]
-
-
-def _dated_body(table: Table, stamps: dates.Column, used: Sequence[int]) -> np.ndarray:
+def _dated_body(table: Table, days: dates.Column, used: Sequence[int]) -> np.ndarray:
     """Return the dated rows, from the start of the first run that has a number."""
-    dated = np.flatnonzero(stamps.kinds != "")
+    dated = np.flatnonzero(days.kinds != "")
     for start in dated:
         if any(is_number(cell) for i, cell in enumerate(table.rows[start]) if i not in used):
-            while start and stamps.kinds[start - 1]:
+            while start and days.kinds[start - 1]:
                 start -= 1
             return dated[dated >= start]
     raise ValueError("No line has both a date and a number; check dates= and date_format=.")
@@ -126,7 +55,7 @@ def _undated_body(table: Table, insist: bool) -> np.ndarray:
     """Return every row below the header."""
 
     def has_value(row: Row) -> bool:
-        return any(map(is_number, row)) or all(tidy(cell) in numbers.MISSING for cell in row)
+        return any(map(is_number, row)) or all(map(is_missing, row))
 
     start = next((i for i, row in enumerate(table.rows) if has_value(row)), None)
     if start is None:
@@ -139,9 +68,9 @@ def _undated_body(table: Table, insist: bool) -> np.ndarray:
         i = next((i for i in wide if i >= start), wide[0])
         raise ValueError(
             f"Line {table.lines[i]} has several cells, {[cell[:30] for cell in table.rows[i][:6]]}"
-            ", but no column holds dates that we know. Give dates= and a date_format, such as "
-            "'%d%m%Y', 'excel' or 'unix'; or dates=False if there are none; or decimal=',' if this "
-            "is one number."
+            f", but no column holds dates that we know. {stamps.advice(table, i)}"
+            + " If this is one number, give decimal=','."
+            * is_number(",".join(table.rows[i]))
         )
     return np.arange(start, len(table.rows))
 
@@ -152,7 +81,7 @@ def _header(table: Table, start: int, used: Sequence[int], numeric: Sequence[int
     full = [i for i in above if all(cell_of(table.rows[i], column) for column in numeric)]
     for i in full:
         label = tidy(cell_of(table.rows[i], used[0])) if used else ""
-        if _DATE_WORD.search(label) and not _ABOUT.search(label):
+        if stamps.DATE_WORD.search(label) and not _ABOUT.search(label):
             return table.rows[i]
     # Otherwise the names come first, and units or tickers follow with no empty line between.
     block = [i for i in full if table.lines[full[0]] - table.lines[i] == full[0] - i]
@@ -163,7 +92,8 @@ def _choose(
     table: Table, start: int, header: Row, numeric: list[int], column: Choice | None, width: int
 ) -> int:
     above = table.rows[:start]
-    found = numeric if column is None else _find("column", column, [header, *above[::-1]], width)
+    named = [header, *above[::-1]]
+    found = numeric if column is None else columns_named("column", column, named, width)
     if len(found) == 1:
         return found[0]
 
@@ -183,18 +113,35 @@ def _choose(
     raise ValueError(f"{fault}; give column= as one of {listed}.")
 
 
-def find(
-    table: Table, column: Choice | None, chosen: Sequence[Choice] | None, form: str | None
-) -> Layout:
-    """Locate the series. `chosen` has the user's columns of dates, and is empty for none."""
+def _of_frequency(
+    table: Table, days: dates.Column, body: np.ndarray, wanted: str | None
+) -> np.ndarray:
+    kinds = days.kinds[body]
+    present = ", ".join(repr(kind) for kind in dates.FREQUENCIES if kind in kinds)
+    if wanted is None and (other := kinds != kinds[0]).any():
+        row = body[other.argmax()]
+        raise ValueError(
+            f"Line {table.lines[row]} is dated {days.cells[row]!r}, and line "
+            f"{table.lines[body[0]]} is dated {days.cells[body[0]]!r}; give frequency= as one of "
+            f"{present}."
+        )
+    if wanted is not None and wanted not in kinds:
+        raise ValueError(f"frequency is {wanted!r}, but the dates are spelt by {present}; omit it.")
+    return np.asarray(body[kinds == (wanted or kinds[0])])
+
+
+def find(table: Table, asked: Request) -> Layout:
+    """Locate the series."""
     if not table.rows:
         raise ValueError("The file is empty; check that the download finished.")
-    used, stamps = _date_columns(table, chosen, form, column), None
-    if used:
-        stamps = dates.Column(_joined(table, used), form)
-        body = _dated_body(table, stamps, used)
+    join = asked.duplicates is None  # whoever has a rule for repeated dates wants them as they are
+    used, days = stamps.locate(table, asked.dates, asked.date_format, asked.columns, join)
+    if days is None:
+        body = _undated_body(table, insist=asked.dates is not None)
     else:
-        body = _undated_body(table, insist=chosen is not None)
+        body = _dated_body(table, days, used)
+        if rows := blocks.rows_of_one(table, days, body, asked.frequency):
+            return find(table.take(rows, "one table of several"), asked)
 
     # A column that starts late still counts, so look all the way down.
     spread = body[np.unique(np.linspace(0, len(body) - 1, 2 * SAMPLE).astype(int))]
@@ -205,14 +152,20 @@ def find(
     ]
     if not numeric:
         numeric = [next((i for i in range(width) if i not in used), 0)]
-    header = _header(table, body[0], used, numeric)
+    header, positions = _header(table, body[0], used, numeric), []
     if len(numeric) > 1:  # a slip would make a column of its own
         strays.refuse_shifted(table, body, numeric[0])
-    position = _choose(table, body[0], header, numeric, column, max(width, len(header)))
-    if position in used:
-        raise ValueError(f"column is {column!r}, which holds the dates; name the values' column.")
-    strays.refuse_shifted(table, body, position)
-    if stamps:
-        strays.refuse_strays(table, stamps, body, position)
-    others = [i for i in numeric if i != position]
-    return Layout(stamps, body, position, " ".join(cell_of(header, position).split()), others)
+    wanted: Sequence[Choice | None] = asked.columns
+    for column in wanted or [None]:
+        position = _choose(table, body[0], header, numeric, column, max(width, len(header)))
+        if position in used:
+            raise ValueError(f"column is {column!r}, which holds the dates; name the values' one.")
+        strays.refuse_shifted(table, body, position)
+        if days:
+            strays.refuse_strays(table, days, body, position)
+        positions.append(position)
+    if notes := len(table.rows) - len(body) - bool(cell_of(header, positions[0])):
+        remark = f"{notes:,} line{'s' * (notes != 1)} of notes passed over"
+        table = table._replace(remarks=(*table.remarks, remark))
+    body = _of_frequency(table, days, body, asked.frequency) if days else body
+    return Layout(table, days, body, header, positions, positions + used, numeric)

@@ -7,10 +7,11 @@ from collections.abc import Collection, Iterable, Sequence
 
 from hiddenstates.data.opening import Stored
 
-MISSING = frozenset(
+_MISSING = frozenset(
     {"", ".", "..", "...", "-", "--", ":", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "#nv", "<na>"}
-    | {"nan", "nd", "none", "null"}
+    | {"nan", "nd", "none", "null", "#n/d"}
 )
+_NO_VALUE = re.compile(r"\*+|#[¡¿]?[\w/]+[!?]|err:\d\d\d")  # stars, and a spreadsheet's errors
 
 _UNIT = re.compile(r"\s*((?:US|[ACR])?\$|[€£¥₹%])\s*")
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
@@ -52,6 +53,11 @@ def is_number(cell: str) -> bool:
     return bool(cell) and (read(cell, ".") is not None or read(cell, ",") is not None)
 
 
+def is_missing(cell: str) -> bool:
+    """Say whether a cell is a usual way to write that there is no value."""
+    return (word := tidy(cell)) in _MISSING or bool(_NO_VALUE.fullmatch(word))
+
+
 def _proof(cells: Iterable[str]) -> set[str]:
     """Return the decimal mark of the first cell that can be read in only one way."""
     for cell in cells:
@@ -85,26 +91,29 @@ def column(
     cells: Sequence[str], lines: Sequence[int], mark: str, missing: Collection[str]
 ) -> list[float]:
     """Read a whole column. `missing` has the user's own codes, which may be numbers."""
-    codes, values = {read(code, ".") for code in missing} - {None}, []
+    codes, values, faults = {read(code, ".") for code in missing} - {None}, [], dict[str, int]()
     for cell, line in zip(cells, lines, strict=True):
         value = read(cell, mark) if cell else math.nan
         if value is None or value in codes or math.isinf(value):
-            if value not in codes and tidy(cell) not in MISSING and tidy(cell) not in missing:
-                raise ValueError(_complaint(cell[:60], line, mark, value is None))
+            if value not in codes and not is_missing(cell) and tidy(cell) not in missing:
+                faults.setdefault(cell, line)
             value = math.nan
         values.append(value)
+    if faults:
+        raise ValueError(_complaint(faults, mark))
     return values
 
 
-def _complaint(cell: str, line: int, mark: str, unread: bool) -> str:
-    if unread and is_number(cell):
-        return (
-            f"Line {line} has {cell!r}, but the decimal mark was taken to be {mark!r}; correct "
-            "the line, or give the other mark as decimal=."
-        )
+def _complaint(faults: dict[str, int], mark: str) -> str:
+    cell, line = next(iter(faults.items()))
+    start = f"Line {line} has {cell[:60]!r}"
+    if read(cell, mark) is None and is_number(cell):
+        return f"{start}, but the decimal mark is taken to be {mark!r}; correct the line."
+    if len(faults) > 10 or max(map(len, faults)) > 60:
+        return f"{start}, one of {len(faults):,} cells that are not numbers; correct them."
     return (
-        f"Line {line} has {cell!r} among the numbers; correct it, or give missing=[{cell!r}] if "
-        "it means that there is no value."
+        f"{start} among the numbers; correct it, or give missing={list(faults)} if that means that "
+        "there is no value."
     ) + " If it looks garbled, give the file's encoding=." * (not cell.isascii())
 
 
@@ -120,6 +129,6 @@ def unit(cells: Sequence[str], lines: Sequence[int]) -> str:
         one, other = sorted(firsts)[:2]
         raise ValueError(
             f"Line {lines[other]} has {cells[other]!r}, in other units than {cells[one]!r}; "
-            f"convert it, or leave it out with skip=[{lines[other]}]."
+            "give every value the same unit."
         )
     return str(next(iter(signs), ""))

@@ -4,11 +4,13 @@ import codecs
 import datetime
 import io
 import os
-import warnings
 import zipfile
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+
+from hiddenstates.data import workbook
 
 MAX_BYTES = 200_000_000  # for an archive or a workbook, once it is unpacked
 MAX_LINES = 5_000_000
@@ -23,7 +25,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _STRANGERS = {
-    b"\xd0\xcf\x11\xe0": "an old or a password-protected Excel file; save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed; unpack it first",
     b"%PDF": "a PDF; download the data as CSV",
     b"PAR1": "a Parquet file; use pandas.read_parquet",
@@ -46,12 +47,21 @@ def require_size(count: int, limit: int, unit: str) -> None:
         )
 
 
+def or_skip(lines: Iterable[int], total: int) -> str:
+    """Offer to leave out all the faulty lines, if they are few and there would be others left."""
+    faulty = sorted(set(map(int, lines)))
+    few = len(faulty) <= 20 and 2 * len(faulty) <= total
+    return f", or leave {'it' if len(faulty) == 1 else 'them'} out with skip={faulty}" * few
+
+
 def contents(path: Any, encoding: str | None) -> str | dict[str, list[Row]]:
     """Return a file's text, or the rows of each of its sheets."""
     raw = path.read(MAX_BYTES + 1) if hasattr(path, "read") else _from_disk(path)
     require_size(len(raw), MAX_BYTES, "bytes")
     if isinstance(raw, str):
         return raw
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):  # .xls
+        return _sheets(raw)
     if not raw.startswith(b"PK\x03\x04"):
         return _decode(raw, encoding)
     try:
@@ -59,16 +69,13 @@ def contents(path: Any, encoding: str | None) -> str | dict[str, list[Row]]:
             # zipfile never gives more than the size that an entry declares.
             unpacked = sum(entry.file_size for entry in archive.infolist())
             require_size(unpacked, MAX_BYTES, "bytes when it is unpacked")
-            names = [n for n in archive.namelist() if n[-1] != "/" and "__MACOSX" not in n]
+            names = [n for n in archive.namelist() if n[-1:] != "/" and "__MACOSX" not in n]
             if len(names) == 1:
                 return _decode(archive.read(names[0]), encoding)
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError) as error:
         raise ValueError(f"The file cannot be unpacked ({error}); download it again.") from None
-    if not any(name.startswith("xl/") for name in names):
-        raise ValueError(
-            "The file is an archive of several files, or a spreadsheet that is not .xlsx; unpack "
-            "the one that you need, or save it as .xlsx or CSV."
-        )
+    if not any(name.startswith(("xl/", "content.xml")) for name in names):
+        raise ValueError("The file is an archive of several files; unpack the one that you need.")
     return _sheets(raw)
 
 
@@ -127,26 +134,9 @@ def _encoding_of(raw: bytes) -> str:
 
 
 def _sheets(raw: bytes) -> dict[str, list[Row]]:
-    import openpyxl
-
-    sheets: dict[str, list[Row]] = {}
-    lines = cells = 0
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles that it does not support
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # a file may understate them, and rows would be lost
-                rows = sheets[sheet.title] = []
-                for row in sheet.iter_rows(values_only=True):
-                    lines, cells = lines + 1, cells + len(row)
-                    if lines > MAX_LINES or cells > MAX_CELLS:
-                        break
-                    rows.append(tuple(map(_as_text, row)))
-    except Exception as error:  # a damaged workbook can raise almost anything
-        raise ValueError(f"The workbook cannot be read ({error}); save it again.") from None
-    require_size(lines, MAX_LINES, "lines")
-    require_size(cells, MAX_CELLS, "cells")
-    return sheets
+    sheets = workbook.sheets(raw, MAX_CELLS)
+    require_size(sum(map(len, sheets.values())), MAX_LINES, "lines")
+    return {name: [tuple(map(_as_text, row)) for row in rows] for name, rows in sheets.items()}
 
 
 def _as_text(value: Any) -> str:
@@ -154,4 +144,4 @@ def _as_text(value: Any) -> str:
         return Stored(repr(value).removesuffix(".0"))
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
-    return "" if value is None else str(value).strip()
+    return str(value).strip()

@@ -1,23 +1,30 @@
-"""Read one series from a file as it was downloaded or saved (chapter 21)."""
+"""Read a series from a file as it was downloaded or saved (chapter 21).
+
+docs/reader.md lists the steps, and what each one decides.
+"""
 
 import os
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from hiddenstates.data import layout, numbers, opening, table
-from hiddenstates.data.dates import FREQUENCIES, SERIALS, Column, absent
-from hiddenstates.data.layout import Choice, Layout
-from hiddenstates.data.table import Table
+from hiddenstates.data import across, comments, layout, numbers, opening, panels, table, values
+from hiddenstates.data.dates import FREQUENCIES, SERIALS
+from hiddenstates.data.layout import Layout, Request
+from hiddenstates.data.table import Choice, Table
+
+NAME = (str, Integral)
 
 
 def read_series(
     path: Any,
     *,
-    column: Choice | None = None,
+    column: Choice | Sequence[Choice] | None = None,
+    where: Mapping[Any, str | int] | None = None,
     dates: Choice | Sequence[Choice] | Literal[False] | None = None,
     dayfirst: bool | None = None,
     date_format: str | None = None,
@@ -30,12 +37,12 @@ def read_series(
     separator: str | None = None,
     encoding: str | None = None,
     quiet: bool = False,
-) -> pd.Series:
-    r"""Read a series from a text file or an Excel workbook, and say what was found (chapter 21).
+) -> Any:
+    r"""Read a series from a text file or a workbook, and say what was found (chapter 21).
 
     Try it with the path alone. It finds the encoding, the separator, the header, the dates and
     the decimal mark. If the file can be read in two ways, the error names the line and the
-    argument that settles it.
+    argument that settles it. Periods may run across the columns, and a date may take several.
 
     It neither adds nor fills rows. A year, quarter or month is dated by its first day. Times
     with zones are put in UTC, unless all are at midnight and so are only dates. A year of two
@@ -46,9 +53,12 @@ def read_series(
     Parameters
     ----------
     path : str, path or open file
-        Text, an ``.xlsx`` workbook, or a zip archive of one text file.
-    column : str or int, optional
-        The values' column, by its name in any letter case, or its position from 0.
+        Text, a workbook (``.xlsx``, ``.xls`` or ``.ods``), or a zip archive of one text file.
+    column : str, int or list, optional
+        The values' column, by its name in any letter case, or its position from 0. A list gives a
+        frame. If the file names its series down the side, give those names.
+    where : dict, optional
+        Which rows to take from a panel, as in ``{"country": "Peru"}``.
     dates : str, int, list or False, optional
         The dates' column, or several to be joined, such as a year and a month. False for none.
     dayfirst : bool, optional
@@ -63,8 +73,8 @@ def read_series(
     decimal : {".", ","}, optional
         The decimal mark.
     missing : list, optional
-        More words or numbers that mean "no value". An empty cell, dots, dashes, NA, N/A, #N/A,
-        ND, NaN, null and None always do.
+        More words or numbers that mean "no value". An empty cell, dots, dashes, stars, NA, N/A,
+        ND, NaN, null, None and a spreadsheet's errors always do.
     skip : list of int, optional
         Lines to leave out, numbered from 1 as an editor shows them.
     sheet, separator, encoding : str, optional
@@ -74,8 +84,14 @@ def read_series(
 
     Returns
     -------
-    pandas.Series
+    pandas.Series or pandas.DataFrame
         Floats by date, oldest first, with NaN for missing. Without dates, in the file's order.
+
+    Warns
+    -----
+    RuntimeWarning
+        If a value may be a code such as -999, or a count of the rows, or if the rows may belong to
+        several series. The values are left as the file has them.
 
     Examples
     --------
@@ -97,11 +113,16 @@ def read_series(
         raise ValueError(f"date_format is {date_format!r}; give one like '%d/%m/%Y', or 'excel'.")
     if separator is not None and (len(separator) != 1 or separator in '"\r\n^]\\'):
         raise ValueError(f"separator is {separator!r}; give one character, such as ';'.")
-    if column is not None:
-        column = _listed("column", [column], (str, Integral), "a name or a position")[0]
+    columns = _listed("column", [] if column is None else column, NAME, "a name or a position")
+    if column is not None and not columns:
+        raise ValueError("column is an empty list; name at least one.")
+    if not isinstance(where := {} if where is None else where, Mapping):
+        raise TypeError(f"where is {where!r}; give a dictionary, as in {{'country': 'Peru'}}.")
+    keys = _listed("where", list(where), NAME, "columns' names or positions")
+    cells = _listed("where", list(where.values()), NAME, "one cell for each column")
     chosen: list[Choice] | None = None if dates is None else []
     if dates is not None and dates is not False:
-        chosen = _listed("dates", dates, (str, Integral), "a name, a position, a list or False")
+        chosen = _listed("dates", dates, NAME, "a name, a position, a list or False")
     codes = {numbers.tidy(str(c)) for c in _listed("missing", missing, (str, Real), "words")}
     omitted = set(_listed("skip", skip, (Integral,), "line numbers"))
 
@@ -110,25 +131,37 @@ def read_series(
         rows = table.from_text(held, separator, date_format, decimal, omitted)
     else:
         rows = table.from_sheets(held, sheet, date_format, omitted)
-    place = layout.find(rows, column, chosen, date_format)
+    rows = comments.without_labels(comments.without_comments(rows))
+    rows = panels.select(rows, dict(zip(keys, map(str, cells), strict=True)))
 
-    remarks = [f"sheet {rows.sheet!r}"] if rows.sheet else []
-    if notes := len(rows.rows) - len(place.body) - bool(place.name):
-        remarks.append(f"{_count(notes, 'line')} of notes passed over")
-    if place.stamps:
-        place = place._replace(body=_of_frequency(rows, place.stamps, place.body, frequency))
-    series = _values(rows, place, decimal, codes, remarks)
-    if place.stamps:
-        series.index, how = place.stamps.read(place.body, rows.lines, dayfirst)
-        remarks += how
-        series = _in_order(series, rows.lines[place.body], duplicates, remarks)
-    else:
-        series = _with_blanks(series, rows.lines[place.body], omitted, "" in codes)
-    if series.isna().all():
-        raise ValueError(f"The column {series.name!r} has no values; give another column=.")
+    asked, frames, remarks = Request(columns, chosen, date_format, frequency, duplicates), [], []
+    for place, name in _layouts(rows, asked):
+        frame, said, doubts = values.read(place, dayfirst, duplicates, decimal, codes)
+        frames.append(frame.set_axis([name], axis=1) if name else frame)
+        remarks += said
+        for doubt in filter(None, doubts):
+            warnings.warn(doubt, RuntimeWarning, stacklevel=2)
+    found = pd.concat(frames, axis=1, sort=True)
     if not quiet:
-        print(_report(path, series, remarks))
-    return series
+        print(_report(path, found, list(dict.fromkeys(remarks))))
+    if np.iterable(column) and not isinstance(column, str):
+        return found
+    return found.iloc[:, 0].rename(found.columns[0] or None)
+
+
+def _layouts(rows: Table, asked: Request) -> list[tuple[Layout, str]]:
+    """Find the columns that were asked for, or each series that is named down the side."""
+    keys = [panels.key_named(rows, column) for column in asked.columns]
+    if keys and all(keys):
+        return [
+            (_layouts(panels.select(rows, key), asked._replace(columns=[]))[0][0], name)
+            for key in keys
+            for name in key.values()
+        ]
+    open_to_it = asked.dates is None and not asked.columns
+    if open_to_it and (long := across.lengthwise(rows, asked.date_format)):
+        rows, asked = long, asked._replace(dates=[long.width() - 2], columns=[long.width() - 1])
+    return [(layout.find(rows, asked), "")]
 
 
 def _require_text(**arguments: Any) -> None:
@@ -145,94 +178,13 @@ def _listed(name: str, value: Any, kinds: tuple[type, ...], wanted: str) -> list
     return [int(item) if isinstance(item, Integral) else item for item in items]
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def _of_frequency(rows: Table, stamps: Column, body: np.ndarray, wanted: str | None) -> np.ndarray:
-    kinds = stamps.kinds[body]
-    present = ", ".join(repr(kind) for kind in FREQUENCIES if kind in kinds)
-    if wanted is None and (other := kinds != kinds[0]).any():
-        row = body[other.argmax()]
-        raise ValueError(
-            f"Line {rows.lines[row]} is dated {stamps.cells[row]!r}, and line "
-            f"{rows.lines[body[0]]} is dated {stamps.cells[body[0]]!r}; give frequency= as one of "
-            f"{present}."
-        )
-    if wanted is not None and wanted not in kinds:
-        raise ValueError(f"frequency is {wanted!r}, but the dates are spelt by {present}; omit it.")
-    return np.asarray(body[kinds == (wanted or kinds[0])])
-
-
-def _values(
-    rows: Table, place: Layout, decimal: str | None, codes: set[str], remarks: list[str]
-) -> pd.Series:
-    whole, lines = rows.cells(place.position), rows.lines[place.body].tolist()
-    cells, top = [whole[i] for i in place.body], place.body[: table.SAMPLE]
-    if decimal is None:
-        beside = (cell for i in top for j in place.others for cell in rows.rows[i][j : j + 1])
-        dotted = bool(place.stamps and place.stamps.cells[top[0]].count(".") > 1)
-        decimal = numbers.decimal_mark(cells, lines, beside, dotted or rows.separator == ";")
-    values = numbers.column(cells, lines, decimal, codes)
-    if decimal == ",":
-        remarks.append("decimal commas")
-    if sign := numbers.unit(cells, lines):
-        remarks.append(f"{sign} left off")
-    return pd.Series(values, dtype=float, name=place.name or None)
-
-
-def _in_order(
-    series: pd.Series, lines: np.ndarray, duplicates: str | None, remarks: list[str]
-) -> pd.Series:
-    """Keep one row for each date, and put the oldest first."""
-    if (repeats := series.index.duplicated("last" if duplicates == "last" else "first")).any():
-        if duplicates is None:
-            believed, found = series[~repeats][series.index].to_numpy(), series.to_numpy()
-            if (clash := ~np.isclose(believed, found, rtol=0, atol=0, equal_nan=True)).any():
-                i = int(clash.argmax())
-                raise ValueError(
-                    f"Lines {lines[(series.index == series.index[i]).argmax()]} and {lines[i]} "
-                    f"give {believed[i]} and {found[i]} for {_stamp(series.index[i])}; give "
-                    "duplicates='first' or 'last'. If the date takes two columns, list them in "
-                    "dates=."
-                )
-        remarks.append(f"{_count(repeats.sum(), 'repeated date')} dropped")
-        series = series[~repeats]
-    if not series.index.is_monotonic_increasing:
-        remarks.append("reversed" if series.index.is_monotonic_decreasing else "sorted by date")
-    series = series.sort_index().rename_axis("date")
-    index = pd.DatetimeIndex(series.index)
-    count, step = absent(index)
-    if count:
-        remarks.append(f"no row for {_count(count, step)}")
-    weekend = series[index.day_of_week > 4]
-    if step == "day" and len(weekend) and weekend.isna().all():
-        remarks.append("every weekend missing")
-    return series
-
-
-def _with_blanks(series: pd.Series, lines: np.ndarray, skip: set[int], fill: bool) -> pd.Series:
-    """Without dates, an empty line may be an empty cell, and dropping it would shift the rest."""
-    wanted = np.setdiff1d(np.arange(lines[0], lines[-1] + 1), list(skip))
-    if len(wanted) > len(lines) and not fill:
-        line = np.setdiff1d(wanted, lines)[0]
-        raise ValueError(
-            f"Line {line} is empty, and there are no dates to say if a value is missing; give "
-            f"missing=[''] if one is, or skip=[{line}]."
-        )
-    return series.set_axis(lines).reindex(wanted).reset_index(drop=True)
-
-
-def _stamp(moment: Any) -> str:
-    return str(moment).removesuffix("+00:00").removesuffix(" 00:00:00")
-
-
-def _report(path: Any, series: pd.Series, remarks: list[str]) -> str:
+def _report(path: Any, found: pd.DataFrame, remarks: list[str]) -> str:
     file = path if isinstance(path, str | os.PathLike) else getattr(path, "name", "")
-    parts = [_count(len(series), "value") + (f" of {series.name!r}" if series.name else "")]
-    if isinstance(series.index, pd.DatetimeIndex):
-        parts.append(f"{_stamp(series.index[0])} to {_stamp(series.index[-1])}")
+    names = ", ".join(repr(name) for name in found if name)
+    parts = [values.counted(len(found), "value") + f" of {names}" * bool(names)]
+    if isinstance(found.index, pd.DatetimeIndex):
+        parts.append(f"{values.stamp(found.index[0])} to {values.stamp(found.index[-1])}")
     else:
         parts.append("no dates")
-    line = "; ".join([", ".join([*parts, f"{series.isna().sum():,} missing"]), *remarks])
+    line = "; ".join([", ".join([*parts, f"{found.isna().sum().sum():,} missing"]), *remarks])
     return f"{os.path.basename(str(file))}: {line}." if file else f"{line}."

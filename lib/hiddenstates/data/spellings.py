@@ -38,6 +38,10 @@ _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?<=\d)(?:st
 _YEAR = r"(?P<y>[12]\d\d\d)"
 _EITHER = r"(?P<y>[12]\d\d\d|\d\d)"
 _NAME = r"(?P<name>[^\W\d]{3,})"
+# Japan's eras, by their initials and their names, with the year before each one's first.
+_ERAS = {"t": 1911, "大正": 1911, "s": 1925, "昭和": 1925, "h": 1988, "平成": 1988}
+_ERAS |= {"r": 2018, "令和": 2018}
+_ERA = f"(?P<era>{'|'.join(_ERAS)})"
 _GAP = r"[-/., ]*"
 # The first that matches gives the frequency and the parts. a, b and c are in an unknown order.
 _SPELLINGS = [
@@ -48,6 +52,8 @@ _SPELLINGS = [
         ("day", rf"(?P<d>\d\d?){_GAP}(?:de |of )?{_NAME}{_GAP}(?:de )?{_EITHER}"),
         ("day", rf"{_NAME}{_GAP}(?P<d>\d\d?)[-/., ]+{_EITHER}"),
         ("day", rf"{_YEAR}{_GAP}{_NAME}{_GAP}(?P<d>\d\d?)"),
+        ("day", rf"{_ERA}(?P<y>\d\d?|元)[-/.年](?P<m>\d\d?)[-/.月](?P<d>\d\d?)日?"),
+        ("day", r"(?P<y>(?:19|20)\d\d)[-/ ]?(?P<ordinal>[0-3]\d\d)"),
         ("quarter", rf"{_YEAR}[-/:. ]*q(?P<q>[1-4])"),
         ("quarter", rf"q(?P<q>[1-4])[-/:. ]*{_EITHER}"),
         ("quarter", rf"(?P<q>[1-4])q[-/ ]*{_EITHER}"),
@@ -94,6 +100,11 @@ def spelling(text: str) -> Spelling | None:
             if len(a) == len(c) == 2:
                 readings[YEAR_FIRST] = _iso(a, b, c)
             return Spelling(frequency, readings, len(c) == 2)
+        if "era" in part:
+            part["y"] = str(_ERAS[part["era"]] + int(part["y"].replace("元", "1")))
+        if "ordinal" in part:
+            day = str(np.datetime64(f"{int(part['y'])}-01-01") + (int(part["ordinal"]) - 1))
+            return Spelling(frequency, {"": day if day[:4] == part["y"] else "no such day"})
         month = str(3 * int(part["q"]) - 2) if "q" in part else part.get("m", "1")
         if "name" in part and not (month := _MONTH.get(part["name"], "")):
             return None

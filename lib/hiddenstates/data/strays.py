@@ -6,7 +6,7 @@ import numpy as np
 
 from hiddenstates.data import dates
 from hiddenstates.data.numbers import is_number, tidy
-from hiddenstates.data.opening import Row
+from hiddenstates.data.opening import Row, or_skip
 from hiddenstates.data.spellings import spelling
 from hiddenstates.data.table import SAMPLE, SPACES, Table, cell_of
 
@@ -30,11 +30,9 @@ def refuse_strays(table: Table, stamps: dates.Column, body: np.ndarray, position
     """Refuse a line with no date that may be an observation all the same."""
     outside = np.ones(len(table.rows), bool)
     outside[body] = False
-    above = set(table.rows[: body[0]])
+    above, strays = set(table.rows[: body[0]]), []
     for i in np.flatnonzero(outside).tolist():
         row, stamp = table.rows[i], stamps.cells[i]
-        if row[0].startswith("#") and not is_number(cell_of(row, position)):
-            continue
         if body[0] < i < body[-1]:
             stray = row not in above  # a repeated header is harmless
         elif is_number(cell_of(row, position)):  # harmless in a total, or in "Multiplier:,1" above
@@ -45,11 +43,12 @@ def refuse_strays(table: Table, stamps: dates.Column, body: np.ndarray, position
             onwards = row[row.index(stamp) :] if stamp and stamp in row else row
             broken = re.fullmatch(r"\d+([-/.])\d+\1\d*", stamp)
             stray = bool(broken) or _disguised(onwards, stamps.kinds[body[0]])
-        if stray:
-            raise ValueError(
-                f"Line {table.lines[i]} has {stamp[:60]!r} where its date should be; correct it, "
-                f"give a date_format, or leave it out with skip=[{table.lines[i]}]."
-            )
+        strays += [i] * stray
+    if strays:
+        raise ValueError(
+            f"Line {table.lines[strays[0]]} has {stamps.cells[strays[0]][:60]!r} where its date "
+            f"should be; correct it{or_skip(table.lines[strays], len(table.rows))}."
+        )
 
 
 def refuse_shifted(table: Table, body: np.ndarray, position: int) -> None:
@@ -66,9 +65,20 @@ def refuse_shifted(table: Table, body: np.ndarray, position: int) -> None:
         odd = [] if sound else [i for i in body if any(table.rows[i][most:])]
     else:
         return
+    _refuse_widths(table, odd, most, len(body) + 1)
+
+
+def refuse_ragged(table: Table, body: list[int], width: int) -> None:
+    """Refuse a row of periods that is longer than its header, or lined up and has a gap."""
+    odd = [i for i in body if _width(table.rows[i]) > width]
+    odd += [i for i in body[:-1] if table.separator in SPACES and len(table.rows[i]) < width]
+    _refuse_widths(table, odd, width, len(body))
+
+
+def _refuse_widths(table: Table, odd: list[int], width: int, total: int) -> None:
     if odd:
         raise ValueError(
-            f"Line {table.lines[odd[0]]} has {_width(table.rows[odd[0]])} cells where {most} were "
-            "expected, so we cannot tell which is which. Put quotes round any number that has a "
-            f"comma in it, give the separator=, or leave it out with skip=[{table.lines[odd[0]]}]."
+            f"Line {table.lines[odd[0]]} has {_width(table.rows[odd[0]])} cells where {width} were "
+            "expected, so we cannot tell which is which. Put quotes round any cell that has the "
+            f"separator in it, and NA in any that is empty{or_skip(table.lines[odd], total)}."
         )

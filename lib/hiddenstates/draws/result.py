@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from hiddenstates import _plots
+from hiddenstates._calendar import future_labels
 from hiddenstates._checks import as_count, require_memory, warn
 from hiddenstates._kernel import Array
-from hiddenstates._tables import band_frame, future_labels, plural, tail_of
+from hiddenstates._tables import band_frame, plural, tail_of
 from hiddenstates.draws import diagnostics, estimators, storage, volatility
 from hiddenstates.models.model import Model
 from hiddenstates.models.series import digest

@@ -67,8 +67,8 @@ class Model:
     ====================================== =================================================
 
     In these, ``unknown`` names the parameters that are being estimated, and ``defaults`` those
-    that have their declared priors. ``check_series`` gets y with shape (T, observations), and may
-    raise a ValueError.
+    that have their declared priors, or none if y has several values a day. ``check_series`` gets y
+    with shape (T, observations), and may raise a ValueError.
 
     **A draw and its density come as a pair.** A subclass that overrides one loses the other, and
     its parent's shortcuts. If the inherited one still matches, say so by naming it in the class,

@@ -7,10 +7,11 @@ from typing import Any, overload
 import numpy as np
 import pandas as pd
 
-from hiddenstates._checks import as_series
+from hiddenstates._checks import as_series, warn
 from hiddenstates._kernel import Array
 
 FEWEST_RETURNS = 10  # values, for any estimate of a volatility model's parameters
+TIES = 0.04  # the share of days on which a quoted price may well not move
 
 
 @overload
@@ -32,6 +33,11 @@ def log_returns(prices: Any) -> Array | pd.Series:
     pandas.Series or ndarray, shape (T - 1,)
         A Series for a Series or a frame, with each return dated by the price that ends it.
 
+    Warns
+    -----
+    RuntimeWarning
+        If the dates show that prices were carried over weekends or holidays.
+
     Examples
     --------
     >>> hs.log_returns([100, 101, None, 99, 98]).round(2).tolist()
@@ -51,10 +57,32 @@ def log_returns(prices: Any) -> Array | pd.Series:
             "prices has no two values in a row, so it has no returns; give a longer series, or "
             "leave out the dates on which there never is a price."
         )
+    warn(_filled_days(returns, series.labels[1:]))
     if isinstance(prices, pd.Series | pd.DataFrame):
         name = prices.name if isinstance(prices, pd.Series) else prices.columns[0]
         return pd.Series(returns, series.labels[1:], name=name)
     return returns
+
+
+def _filled_days(returns: Array, dates: pd.Index) -> str:
+    """Describe prices that never move on a day of the week, or on the commonest holidays."""
+    if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
+        return ""
+    seen, still = ~np.isnan(returns), returns == 0
+    weekdays, days = np.asarray(dates.day_of_week), np.asarray(100 * dates.month + dates.day)
+    kinds = [weekdays == day for day in range(7)]
+    kinds += [(days == day) & (weekdays < 5) for day in (101, 1225)]  # 1 January and 25 December
+    closed = [kind & seen for kind in kinds if still[kind].sum() == seen[kind].sum() >= 2]
+    filled = np.any([np.zeros_like(seen), *closed], axis=0)
+    chance = (still[~filled].sum() + 0.5) / (seen[~filled].sum() + 1)  # of a price standing anyway
+    if chance ** filled.sum() > 0.005:
+        return ""
+    day = dates[int(filled.argmax())].strftime("%A %d %B %Y")
+    return (
+        f"prices stands still {still.sum()} times, as on {day} and every day like it, so it seems "
+        "to be filled over weekends or holidays. A volatility model takes those days for a sudden "
+        "calm. Leave out the repeated prices, as in prices[prices.diff() != 0]."
+    )
 
 
 def require_returns(y: Array) -> None:
@@ -82,16 +110,21 @@ def typical_log_variance(y: Array) -> float:
 def doubts_about_returns(
     y: Array, unknown: Collection[str], defaults: Collection[str]
 ) -> list[str]:
-    """Describe zeros that drag the log variance down, and units that mu's prior does not suit."""
+    """Describe repeats that drag the log variance down, and units that mu's prior does not suit."""
     seen, doubts = y[~np.isnan(y)], []
     if not unknown or np.count_nonzero(seen) < 1 or len(seen) < FEWEST_RETURNS:
         return []
     size = math.exp(typical_log_variance(seen) / 2)
-    zeros, longest = int((np.abs(seen) < 1e-8 * size).sum()), _longest_run(seen)[0]
-    if zeros >= 0.15 * len(seen) or longest >= 8:  # the run is there even if the mean is removed
+    # A repeated price gives a zero, which becomes some other number when the mean is removed.
+    values, counts = np.unique(np.round(seen / size, 8), return_counts=True)
+    most, longest, usual = counts.max(), _longest_run(seen)[0], TIES * len(seen)
+    alone = most > usual + 5 * math.sqrt(usual + 1) and np.count_nonzero(3 * counts > most) == 1
+    if alone or longest >= 8 or counts[values == 0].sum() >= 0.15 * len(seen):
+        value = values[counts.argmax()] * size
         doubts.append(
-            f"y has {zeros} zeros, and up to {longest} equal values in a row, which the model "
-            "takes for a variance near zero. If they are holidays or stale prices, mark them NaN."
+            f"y has {most} values of {value + 0:.3g}, and up to {longest} equal values in a row, "
+            "as when repeated prices fill weekends or holidays. The model takes them for a "
+            "variance near zero. Leave those prices out, or mark the returns NaN."
         )
     if "mu" in defaults and not 0.06 < size < 30:
         guess, remedy = (

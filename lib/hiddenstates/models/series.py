@@ -53,8 +53,10 @@ def doubts_about(
     """Ask the model about the series.
 
     A subclass that observes something else keeps its parent's doubts only for a series that the
-    parent would have accepted.
+    parent would have accepted. Within a day, the scale of a default prior is no guide to the units.
     """
+    if defaults and isinstance(dates := series.labels, pd.DatetimeIndex):
+        defaults = () if 2 * dates.normalize().nunique() < len(dates) else defaults
     if check := offered(model, "check_series"):
         return list(check(series.values, unknown, defaults) or ())
     with suppress(ValueError):
