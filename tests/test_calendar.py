@@ -34,6 +34,18 @@ def days(count):
         (pd.date_range("2022-01", "2024-06", freq="BME").delete(3), ["2024-06-28", "2024-07-31"]),
         (FRIDAYS - days((FRIDAYS == "2024-03-29") * 1), ["2024-04-05", "2024-04-12"]),
         (FRIDAYS + days((FRIDAYS == "2024-02-02") * 3), ["2024-04-05", "2024-04-12"]),
+        ((FRIDAYS - days(91)).append(FRIDAYS[:8] + days(3)), ["2024-03-04", "2024-03-11"]),
+        (MONTHS.union(MONTHS + days(14)), ["2024-01-01", "2024-01-15"]),
+        (
+            pd.date_range("2022", "2023-06").union(pd.bdate_range("2023-06", "2024-03-29")),
+            ["2024-04-01", "2024-04-02"],
+        ),
+        (
+            pd.date_range("2024-02-01 16:00", "2024-03-29 16:00", freq="B", tz="America/New_York")
+            .tz_convert("UTC")
+            .delete(3),
+            ["2024-04-01 20:00", "2024-04-02 20:00"],
+        ),
     ],
 )
 def test_forecasts_keep_the_calendar(dates, future):
@@ -52,6 +64,8 @@ def test_dates_with_no_calendar_are_not_lost_in_silence():
     [
         *(lambda d, f=f: d.strftime(f) for f in ("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%b %Y")),
         lambda d: d.strftime("%YM%m"),
+        lambda d: d.strftime("%b-%y"),
+        lambda d: d.to_period("Q").strftime("Q%q %Y"),
         lambda d: d.to_period("Q").strftime("%Y Q%q"),
         lambda d: d.strftime("%Y%m%d").astype(int),
         lambda d: d.strftime("%Y%m").astype(int),

@@ -9,6 +9,7 @@ import pandas as pd
 from hiddenstates._checks import Notice, is_dated, warn
 
 KEPT = 0.75  # the share of a calendar that holidays and gaps must leave
+RECENT = pd.Timedelta(weeks=26)  # a market may have kept other days before that
 
 
 def _next_months(dates: pd.DatetimeIndex, steps: int) -> Any:
@@ -25,17 +26,23 @@ def _next_months(dates: pd.DatetimeIndex, steps: int) -> Any:
     return best[-steps:] + (dates[-1] - dates[-1].normalize())
 
 
+def _day_of_month(dates: pd.DatetimeIndex) -> Any:
+    return np.where(dates.is_month_end, 31, dates.day)
+
+
 def _next_weeks(dates: pd.DatetimeIndex, steps: int, days: int) -> Any:
     """Keep the usual day of the week, though a holiday may have moved the last."""
-    shift = (np.bincount(dates.day_of_week).argmax() - dates[-1].day_of_week + 3) % 7 - 3
+    shift = (np.bincount(dates[-9:].day_of_week).argmax() - dates[-1].day_of_week + 3) % 7 - 3
     return dates[-1] + pd.to_timedelta(shift + days * np.arange(1, steps + 1), "D")
 
 
 def _next_days(dates: pd.DatetimeIndex, steps: int) -> Any:
     """Keep the days of the week, and the times of day, at which there usually is a value."""
+    dates = dates[dates > dates[-1] - RECENT]
     days = dates.normalize()
     counts = np.bincount(days.unique().day_of_week, minlength=7)
-    times = (dates - days).value_counts()
+    # A daily close moves by an hour in UTC when the clocks change.
+    times = (dates - days)[[-1] * len(days) if days.is_unique else slice(None)].value_counts()
     week = pd.offsets.CustomBusinessDay(weekmask=(2 * counts >= counts.max()).tolist())
     clock = np.sort(times.index[2 * times >= times.max()].to_numpy())
     span = np.is_busday(pd.date_range(days[0], days[-1]).to_numpy("M8[D]"), week.weekmask).sum()
@@ -57,6 +64,9 @@ def _next_dates(dates: pd.DatetimeIndex, steps: int) -> Any:
     usual = float(np.median(gaps))
     if usual > 28:
         found = _next_months(local, steps)
+    elif usual > 5 and len(days := np.unique(_day_of_month(local))) <= min(4, len(dates) / 3):
+        ahead = pd.date_range(local[-1], periods=31 * steps + 1)[1:]  # as the 1st and the 15th
+        found = ahead[np.isin(_day_of_month(ahead), days)][:steps]
     elif (weeks := round(usual / 7)) and np.mean(abs(gaps - 7 * weeks) < 1) >= 0.5:
         found = _next_weeks(local, steps, 7 * weeks)
     else:

@@ -211,6 +211,8 @@ def _as_dates(labels: pd.Index) -> list[pd.Index]:
         return []
     words = labels[np.unique(np.r_[: min(50, len(labels)), : len(labels) : len(labels) // 50 + 1])]
     words = words.astype(str).str.replace(r"(?<=\d{4})(?:M|(?=\d\d$))", "-", n=1, regex=True)
+    words = words.str.replace(r"^(Q\d)\W*(\d{4})$", r"\2\1", regex=True)
+    words = words.str.replace(r"^([A-Z][a-z]{2})\W(\d\d)$", r"1-\1-\2", regex=True)
     if not words.str.contains(r"(?:^|\D)(?:1[7-9]|2[01])\d\d|\d[-/.]\w+[-/.]\d").all():
         return []
     words = words.str.replace(r"^(\d{4})(\d\d)-", r"\1-\2-", regex=True).str.replace(" Q", "Q")

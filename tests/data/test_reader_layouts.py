@@ -183,6 +183,11 @@ TWICE = "Equal\n,x\n202001,1\n202002,2\n\nWeighted\n,x\n202001,3\n202002,4\n"
         ("d,x\n1991-01,52.4\n1991-02,-99.99\n1991-03,53.1\n", "missing", [52.4, NAN, 53.1]),
         ("d,x\n2001,0\n2002,-999\n2003,3000\n2004,-9999\n", "missing", [0, NAN, 3000, NAN]),
         ("d,x\n2001,10.5\n2002,999.9\n2003,12\n", "missing", [10.5, NAN, 12]),
+        ("d,x\n2001,21\n2002,-99.9000015\n2003,20\n2004,-66666\n", "missing", [21, NAN, 20, NAN]),
+        ("d,x\n2001,-999\n2002,-999\n2003,2\n", "missing", [NAN, NAN, 2]),
+        ("week,x\n2020-01,1\n2020-02,2\n", "date_format", [1, 2]),
+        ("land,year,x\nA,2001,1\n,2002,2\n,2003,3\nB,2001,4\n,2002,5\n", "where", [1, 2, 3]),
+        ("Line,,2020,2020,2021\nLine,,Q3,Q4,Q1\n1,A,1.5,2,3\n2,B,4.5,5,6\n", "where", [1.5, 2, 3]),
         ("x\n1.5\n1e30\n2.5\n", "missing", [1.5, NAN, 2.5]),
         ("d,x\n2001,1\n2002,shut\n2003,wet\n2004,2\n", "missing", [1, NAN, NAN, 2]),
         ("4\n0.5\n-1.25\n0.75\n2.5\n", "skip", [0.5, -1.25, 0.75, 2.5]),
@@ -245,6 +250,43 @@ def test_a_rule_for_repeated_dates_does_not_splice_a_panel():
 )
 def test_look_alikes_are_read_as_they_are(text, options, values):
     np.testing.assert_array_equal(read(text, **options), values)
+
+
+@pytest.mark.parametrize(
+    ("text", "months"),
+    [
+        ("Land,2019,2020 (p),2021 1/,2022e\nA,1,2,3,4\n", "2019-01 2020-01 2021-01 2022-01"),
+        ("Year,Jan.,Feb.,March,Apr (p)\n2020,1,2,3,4\n", "2020-01 2020-02 2020-03 2020-04"),
+        ("Q,2019,2020,2021\nQ1,1,4,7\nQ2,2,5,8\nQ3,3,6,9\n", "2019-01 2019-04 2019-07 2020-01"),
+        ("year,semester,x\n2020,1,1\n2020,2,2\n2021,1,3\n", "2020-01 2020-07 2021-01"),
+        ("d,x\n1990.04,1\n1990.07,2\n1990.1,3\n1991.01,4\n", "1990-04 1990-07 1990-10 1991-01"),
+        ("year,yday,x\n2020.0,31.0,1\n2020.0,32.0,2\n", "2020-01 2020-02"),
+        ("Updated,period,x\n2024-03-14,2015,1\n2024-03-14,2016,2\n", "2015-01 2016-01"),
+    ],
+)
+def test_every_value_gets_its_own_period(text, months):
+    found = read(text)
+    assert found.tolist() == list(range(1, len(found) + 1))
+    assert " ".join(found.index[:4].strftime("%Y-%m")) == months
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Year,Nov,Dec,Jan\n2001,1,2,3\n", "past December"),
+        ("Land,2019,2020,2021,2022 so far\nA,1,2,3,4\n", "'2022 so far' among the periods"),
+        ("Year,Jan,Fbe,Mar,Apr\n2001,1,2,3,4\n", "'Fbe' among the periods"),
+        ("year jan feb mar ann\n2001 1 2 3 2\n2002 4 4\n", "Line 3 has 3 cells"),
+        ("d,x\n2001,1\n2002,6.0 b\n", "a number with a flag"),
+    ],
+)
+def test_no_value_is_lost_or_misdated_in_silence(text, words):
+    with pytest.raises(ValueError, match=words):
+        read(text)
+
+
+def test_the_row_numbers_of_r_are_not_values():
+    assert read('"x"\n"1" 2.5\n"2" 0.5\n', column="x").tolist() == [2.5, 0.5]
 
 
 def test_japanese_eras():

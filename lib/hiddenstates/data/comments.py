@@ -22,8 +22,10 @@ def without_comments(table: Table) -> Table:
     plain = (i for i in range(len(table.rows)) if i not in marked)
     start = next((i for i in plain if any(map(is_number, table.rows[i]))), None)
     if start is None:  # then the marks belong to the data
+        if not (marked and table.separator):
+            return table
         rows = [cut(row[0], table.separator) if len(row) == 1 else row for row in table.rows]
-        return table._replace(rows=rows) if marked and table.separator else table
+        return table._replace(rows=rows)
     rows, headless = list(table.rows), marked >= set(range(start))
     for i in sorted(marked & set(range(start)), reverse=True)[:SAMPLE]:
         if names := _names(rows[i], table.separator, len(rows[start]), headless):
@@ -36,13 +38,18 @@ def without_comments(table: Table) -> Table:
 
 def without_labels(table: Table) -> Table:
     """Drop the numbers 0, 1, ... that pandas gives to rows and to columns that have no names."""
-    if len(table.rows) < 2 or not re.fullmatch(r"|Unnamed: 0", table.rows[0][0]):
+    if len(table.rows) < 2:
         return table
     header, *rows = table.rows
+    # R's write.table leaves the labels' place out of the header.
+    short = table.separator in (*SPACES, "\t") and len(header) + 1 == len(rows[0])
+    if not short and not re.fullmatch(r"|Unnamed: 0", header[0]):
+        return table
     if len(rows) > 1 and rows[0][0] in ("0", "1"):  # R counts from 1
         counts = enumerate(rows, int(rows[0][0]))
         if all(row[0] == str(count) and len(row) > 1 for count, row in counts):
-            table = table._replace(rows=[("", *row[1:]) for row in table.rows])
-    if rows[0][0] and header[1:] == tuple(map(str, range(len(header) - 1))):
+            named = [("", *header) if short else header, *rows]
+            table = table._replace(rows=[("", *row[1:]) for row in named])
+    if not short and rows[0][0] and header[1:] == tuple(map(str, range(len(header) - 1))):
         return table.take(range(1, len(table.rows)))
     return table

@@ -32,6 +32,9 @@ def _by_format(cells: Sequence[str], date_format: str) -> pd.DatetimeIndex:
         counts = pd.to_numeric(pd.Series(cells), errors="coerce").astype(float) * seconds
         spans = (counts.where(counts.abs() < 7e9) * 1000).round().to_numpy()
         return pd.DatetimeIndex(np.datetime64(origin, "ms") + spans.astype("timedelta64[ms]"))
+    if re.search("%[UVW]", date_format) and not re.search("%[aAuw]", date_format):
+        first = 7 if "%U" in date_format else 1  # a week is dated by its first day
+        cells, date_format = [f"{cell} {first}" for cell in cells], f"{date_format} %u"
     try:
         zoned = "%z" in date_format.lower()
         return pd.to_datetime(list(cells), format=date_format, errors="coerce", utc=zoned)

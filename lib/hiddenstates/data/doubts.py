@@ -5,26 +5,33 @@ from collections.abc import Sequence
 
 import numpy as np
 
-_CODE = re.compile(r"-?9[.9]*9[89]?|-(?:7{3,}|8{3,}|32768)|32767|-?\d(?:\.\d+)?e\+[23]\d")
+_CODE = re.compile(
+    r"-?9[.9]*9[89]?|-(?:999\.\d+|([1-8])\1{3,}|777|888|32768)|32767|-?\d(?:\.\d+)?e\+[23]\d"
+)
+
+
+def _is_code(x: float) -> bool:
+    """Say whether a number looks like one, if only to the seven digits of single precision."""
+    return any(_CODE.fullmatch(f"{x:.{digits}g}") for digits in (15, 7))
 
 
 def sentinels(values: np.ndarray, lines: Sequence[int]) -> str:
     """Describe values such as -999 that stand far from all the others."""
     distinct = np.unique(values[~np.isnan(values)])
-    ends = np.unique(np.r_[distinct[:3], distinct[-3:]]).tolist()
-    codes = {x: text for x in ends if _CODE.fullmatch(text := repr(x).removesuffix(".0"))}
-    others = values[~np.isnan(values) & ~np.isin(values, list(codes))]
-    if not codes or len(others) < 2:
-        return ""
-    with np.errstate(all="ignore"):
-        low, high, spread = others.min(), others.max(), 2 * others.std()
+    codes = list(filter(_is_code, np.unique(np.r_[distinct[:3], distinct[-3:]]).tolist()))
+    others = values[~np.isnan(values) & ~np.isin(values, codes)]
+    far, where = [x for x in codes if x <= -99], "and hardly any other value"
+    if codes and len(others) > 1:
+        with np.errstate(all="ignore"):
+            low, high, spread = others.min(), others.max(), 2 * others.std()
         far = [x for x in codes if max(low - x, x - high) > max(abs(x) / 3, spread) or x < 0 <= low]
+        where = f"far from the other values, which run from {low:g} to {high:g}"
     if not far:
         return ""
-    line, words = lines[int(np.isin(values, far).argmax())], ", ".join(codes[x] for x in far)
+    words = ", ".join(repr(x).removesuffix(".0") for x in far)
     return (
-        f"Line {line} has {words}, far from the other values, which run from {low:g} to {high:g}. "
-        f"It was kept; if it is a code for a missing value, give missing=[{words}]."
+        f"Line {lines[int(np.isin(values, far).argmax())]} has {words}, {where}. It was kept; if "
+        f"it is a code for a missing value, give missing=[{words}]."
     )
 
 

@@ -70,7 +70,7 @@ def _undated_body(table: Table, insist: bool) -> np.ndarray:
             f"Line {table.lines[i]} has several cells, {[cell[:30] for cell in table.rows[i][:6]]}"
             f", but no column holds dates that we know. {stamps.advice(table, i)}"
             + " If this is one number, give decimal=','."
-            * is_number(",".join(table.rows[i]))
+            * (table.separator == "," and is_number(",".join(table.rows[i])))
         )
     return np.arange(start, len(table.rows))
 

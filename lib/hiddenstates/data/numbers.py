@@ -15,6 +15,7 @@ _NO_VALUE = re.compile(r"\*+|#[¡¿]?[\w/]+[!?]|err:\d\d\d")  # stars, and a spr
 
 _UNIT = re.compile(r"\s*((?:US|[ACR])?\$|[€£¥₹%])\s*")
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_FLAGGED = re.compile(r"(\S+) +[a-z#(\[*].*")  # as in 6.0 b
 _GROUPED = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}([{others} '])(?:\d\d\d\1|(?<=,)\d\d,)*\d\d\d)"
@@ -91,7 +92,8 @@ def column(
     cells: Sequence[str], lines: Sequence[int], mark: str, missing: Collection[str]
 ) -> list[float]:
     """Read a whole column. `missing` has the user's own codes, which may be numbers."""
-    codes, values, faults = {read(code, ".") for code in missing} - {None}, [], dict[str, int]()
+    codes = {read(code, "." if _PLAIN.fullmatch(code) else mark) for code in missing} - {None}
+    values, faults = [], dict[str, int]()
     for cell, line in zip(cells, lines, strict=True):
         value = read(cell, mark) if cell else math.nan
         if value is None or value in codes or math.isinf(value):
@@ -109,6 +111,11 @@ def _complaint(faults: dict[str, int], mark: str) -> str:
     start = f"Line {line} has {cell[:60]!r}"
     if read(cell, mark) is None and is_number(cell):
         return f"{start}, but the decimal mark is taken to be {mark!r}; correct the line."
+    if flagged := [c for c in faults if (m := _FLAGGED.fullmatch(c)) and is_number(m[1])]:
+        return (
+            f"Line {faults[flagged[0]]} has {flagged[0][:60]!r}, a number with a flag or a note; "
+            "take those off the numbers."
+        )
     if len(faults) > 10 or max(map(len, faults)) > 60:
         return f"{start}, one of {len(faults):,} cells that are not numbers; correct them."
     return (

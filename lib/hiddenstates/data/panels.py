@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from hiddenstates.data.table import SAMPLE, Choice, Table, cell_of, columns_name
 
 _WHOSE = re.compile(
     r"(?:^|[\W_])(?:country|region|state|city|geo|location|area|entity|station|site|firm|company"
-    r"|ticker|symbol|permno|currency|series|indicator|variable)(?:$|[\W_])"
+    r"|ticker|symbol|permno|gvkey|currency|series|indicator|variable|id|name|iso\d?c?|land|pays|país)"
+    r"(?:$|[\W_])"
 )
 
 
@@ -28,16 +30,24 @@ def key_named(table: Table, column: Choice) -> dict[Choice, str]:
     return {}
 
 
+def _keys(cells: list[str]) -> list[str]:
+    """Repeat each name down its rows, if a spreadsheet has written it only on the first."""
+    names = list(filter(None, cells))
+    if len(set(names)) < len(names) or 2 * len(names) > len(cells):
+        return cells
+    return list(accumulate(cells, lambda last, cell: cell or last))
+
+
 def select(table: Table, where: Mapping[Choice, str]) -> Table:
     """Keep the rows above the data, and those that have the given cells."""
     for name, value in where.items():
         head = table.rows[:SAMPLE]
         if not (found := columns_named("where", name, head, table.width())):
             raise ValueError(f"where has {name!r}, which names no column; give a position.")
-        cells = table.cells(found[0])
+        cells = _keys(table.cells(found[0]))
         numbered = (i for i, row in enumerate(head) if cells[i] and any(map(is_number, row)))
         start = next(numbered, 0)
-        start += _heads(table, start, value, found[0])
+        start = next(numbered, start + 1) if _heads(table, start, value, found[0]) else start
         known = dict.fromkeys(cells[start:])
         if not (same := {cell for cell in known if tidy(cell) == tidy(value)}):
             choices = ", ".join(map(repr, list(known)[:30])) + ", ..." * (len(known) > 30)
@@ -61,7 +71,9 @@ def doubt(place: Layout, index: pd.Index, settled: bool) -> str:
     others = [i for i in names if not DATE_WORD.search(tidy(names[i]))]
     keys, left = pd.DataFrame({"date": index}), repeats
     for i in dict.fromkeys(whose + (others if 5 * repeats >= len(index) else [])):
-        cells = np.array(table.cells(i), object)[place.body]
+        cells = np.array(_keys(table.cells(i)), object)[place.body]
+        if not repeats and len(set(cells)) == len(cells):  # it only labels the rows
+            continue
         wider = keys.assign(**{str(i): cells})
         few = len(set(cells)) <= len(cells) / 2 or i in whose or not is_number(cells[0])
         if few and len(set(cells)) > 1 and (wider.duplicated().sum() < left or not repeats):

@@ -17,13 +17,17 @@ DATE_WORD = re.compile(
 )
 _PARTS = {
     "quarter": re.compile("q|qtr|quarter|quartal|trimestre"),
+    "half": re.compile("half(?:[ _-]?year)?|semest(?:er|re)|halbjahr"),
     "month": re.compile("mm?|mo|mon|month|monat|mois|mes|period"),
     "ordinal": re.compile("doy|[jy]day|day[ _]?of[ _]?(?:the )?year|julian[ _]?(?:day)?"),
     "day": re.compile("dd?|dy|day|tag|jour|d[ií]a"),
     "time": re.compile("hh?|hr|hour|time"),
 }
 _CHAINS = ["month", "quarter", "ordinal", "day", "time", "month day", "ordinal time", "day time"]
-_CHAINS += ["month day time"]
+_CHAINS += ["month day time", "half"]
+_WEEK = re.compile(
+    "(?:iso|epi|year)?[ _-]?(?:week|wk)(?:[ _]?(?:no|number))?|woche|kw|sema(?:ine|na)"
+)
 _FRACTION = re.compile(r"[12]\d\d\d(?:[.,]\d+)?", re.ASCII)
 
 
@@ -51,12 +55,13 @@ def _from_fractions(cells: list[str], months_only: bool) -> list[str] | None:
     whole, parts = (np.array([float(f"0{mark}{t}") for t in tails]) for mark in ("", "."))
     after = np.r_[0, whole[:-1]] == 9  # a spreadsheet has made 1871.1 of 1871.10
     readings = [(np.round(100 * parts, 4), 1), (whole + 9 * (after & (whole == 1)), 1)]
+    readings += [(readings[0][0], 3)]
     if not months_only:
         readings.insert(0, (3 * whole - 2, 3))
         readings += [(np.floor(12 * parts + 0.1) + 1, 1), (np.floor(4 * parts + 0.03) * 3 + 1, 3)]
     for months, step in readings:
         steps = np.abs(np.diff(12 * years + months))
-        if np.isin(months, range(1, 13)).all() and steps.min() and np.median(steps) == step:
+        if np.isin(months, range(1, 13)).all() and steps.min() and np.mean(steps == step) > 2 / 3:
             cells = list(cells)
             for i, year, month in zip(rows, years, months.astype(int), strict=True):
                 cells[i] = f"{year}-{month:02}" if step == 1 else f"{year}Q{month // 3 + 1}"
@@ -69,11 +74,12 @@ def _joined(table: Table, used: Sequence[int]) -> list[str]:
     parts = [table.cells(position) for position in used]
     for part in parts if len(parts) > 1 else ():
         roles = {role for role in _PARTS for c in part[:SAMPLE] if _PARTS[role].fullmatch(bare(c))}
+        part[:] = (cell.removesuffix(".0") for cell in part)
         short = [cell for cell in set(part) if cell.isdecimal() and len(cell) < 4]
         form = "Q{}" if "quarter" in roles else "{}:00" if "time" in roles else "{}"
         if "ordinal" in roles or (len(parts) == 2 and max(map(int, short), default=0) > 59):
             form = "{:0>3}"
-        written = {cell: form.format(cell) for cell in short}
+        written = {"2": "7"} if "half" in roles else {cell: form.format(cell) for cell in short}
         part[:] = map(written.get, part, part)
     return parts[0] if len(parts) == 1 else [*map(" ".join, zip(*parts, strict=True))]
 
@@ -97,7 +103,7 @@ def _with_parts(table: Table, position: int, values: Collection[int]) -> list[in
     def distinct(chain: list[str]) -> int:
         cells = np.array(_joined(sample, used(chain)), object)[dated].tolist()
         kinds = dates.Column(cells, None).kinds
-        sound = kinds != "" if set(chain) <= {"month", "quarter"} else kinds == "day"
+        sound = kinds != "" if set(chain) <= {"month", "quarter", "half"} else kinds == "day"
         return len(set(cells)) * int(sound.mean() > 0.9)
 
     chains = [chain.split() for chain in _CHAINS if places.keys() >= set(chain.split())]
@@ -125,7 +131,8 @@ def _detected(table: Table, form: str | None, values: Sequence[int]) -> list[int
         in_order = all(_in_order([cells[row] for row in rows[a:b]]) for a, b in runs)
         whole = len(rows) == (beside & numeric[position]).sum()
         if not digits or named or form or (in_order and whole and not numeric[:position].any()):
-            ranks[position] = (not digits, named, not rewritten)
+            varies = len({cells[row] for row in rows}) > 1  # the day of the download does not
+            ranks[position] = (varies, not digits, named, not rewritten)
             firsts[position] = head.lines[rows[0]]
     best = [position for position in ranks if ranks[position] == max(ranks.values())]
     for other in best[1:]:  # two series side by side may have the same dates only at first
@@ -160,7 +167,16 @@ def locate(
     cells = _joined(table, used)
     if form in (None, "%Y.%m") and (rewritten := _from_fractions(cells, bool(form))):
         cells, form = rewritten, None
-    return used, dates.Column(cells, form)
+    found = dates.Column(cells, form)
+    for i, row in enumerate(head if "month" in found.kinds[:SAMPLE] else ()):
+        if any(_WEEK.fullmatch(bare(cell_of(row, position))) for position in used):
+            form = "%G %V" if len(used) > 1 else "%G-%V"
+            raise ValueError(
+                f"Line {table.lines[i]} calls the dates weeks, but they are spelt as months are. "
+                f"If they are ISO weeks, give date_format={form!r}; if week 1 starts on the year's "
+                "first Monday or Sunday, use %Y with %W or %U."
+            )
+    return used, found
 
 
 def advice(table: Table, start: int) -> str:

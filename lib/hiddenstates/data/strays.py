@@ -11,7 +11,7 @@ from hiddenstates.data.spellings import spelling
 from hiddenstates.data.table import SAMPLE, SPACES, Table, cell_of
 
 _WORDS = re.compile(r"(?:# ?)?[^\W\d]\D*")
-_TOTAL = re.compile(r"(?:grand )?(?:total|sum|average|mean|count|highest|lowest|gesamt)\D*")
+TOTAL = re.compile(r"(?:grand )?(?:total|sum|average|mean|annual|count|highest|lowest|gesamt)\D*")
 _FLAGS = re.compile(r'[*†"]|\(\w+\.?\)|\[\w+\]|(?<![a-z])[pref]\b')  # as in 2023 (p) and 1.8r
 
 
@@ -36,7 +36,7 @@ def refuse_strays(table: Table, stamps: dates.Column, body: np.ndarray, position
         if body[0] < i < body[-1]:
             stray = row not in above  # a repeated header is harmless
         elif is_number(cell_of(row, position)):  # harmless in a total, or in "Multiplier:,1" above
-            stray = not (_WORDS if i < body[0] else _TOTAL).fullmatch(tidy(stamp))
+            stray = not (_WORDS if i < body[0] else TOTAL).fullmatch(tidy(stamp))
         elif stamps.kinds[i]:  # a date in a title
             stray = False
         else:
@@ -68,10 +68,14 @@ def refuse_shifted(table: Table, body: np.ndarray, position: int) -> None:
     _refuse_widths(table, odd, most, len(body) + 1)
 
 
-def refuse_ragged(table: Table, body: list[int], width: int) -> None:
-    """Refuse a row of periods that is longer than its header, or lined up and has a gap."""
+def refuse_ragged(table: Table, body: list[int], width: int, totals: bool) -> None:
+    """Refuse a row of periods that is longer than its header, or lined up and has a gap.
+
+    The last may stop early, unless there are `totals`, which could then pass for a period.
+    """
+    whole = body if totals else body[:-1]
     odd = [i for i in body if _width(table.rows[i]) > width]
-    odd += [i for i in body[:-1] if table.separator in SPACES and len(table.rows[i]) < width]
+    odd += [i for i in whole if table.separator in SPACES and len(table.rows[i]) < width]
     _refuse_widths(table, odd, width, len(body))
 
 

@@ -18,6 +18,7 @@ SPACES = (r"\s\s+", r"\s+")  # for columns that are lined up, and not separated
 
 
 Choice = str | int  # a column's name or position
+_TOUCHING = re.compile(r"-?[\d.]+ -?\d+\.\d\d?")
 MARK = re.compile(r"^\s*(?:[#%!]+|//)")  # what a comment starts with
 
 
@@ -154,7 +155,8 @@ def _separator(text: str, form: str | None, decimal: str | None, skip: Collectio
         del samples[","]
     # Figures that fill their column leave only one space before them.
     wide, narrow = ({len(row) for row in samples[mark][1:]} for mark in SPACES)
-    if len(wide) > 1 == len(narrow):
+    joined = (_TOUCHING.fullmatch(cell) for row in samples[SPACES[0]] for cell in row)
+    if len(narrow) == 1 < len(wide) or any(joined):
         del samples[SPACES[0]]
     dated = {mark: _dated_rows(rows, form) for mark, rows in samples.items()}
     # Without dates, a comma may be a decimal mark and a space may mark thousands.

@@ -72,6 +72,7 @@ def _filled_days(returns: Array, dates: pd.Index) -> str:
     weekdays, days = np.asarray(dates.day_of_week), np.asarray(100 * dates.month + dates.day)
     kinds = [weekdays == day for day in range(7)]
     kinds += [(days == day) & (weekdays < 5) for day in (101, 1225)]  # 1 January and 25 December
+    kinds.append(kinds[-1] | kinds[-2])
     closed = [kind & seen for kind in kinds if still[kind].sum() == seen[kind].sum() >= 2]
     filled = np.any([np.zeros_like(seen), *closed], axis=0)
     chance = (still[~filled].sum() + 0.5) / (seen[~filled].sum() + 1)  # of a price standing anyway
