@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import hiddenstates as hs
+from hiddenstates._kernel import interpreted
+from hiddenstates.exact import square_root
 from hiddenstates.models.compiled import Program
 from hiddenstates.models.series import with_lags
 from hiddenstates.smc.engine import filter_pieces
@@ -13,7 +15,8 @@ SCRIPT = """
 import hiddenstates as hs
 from hiddenstates.exact import square_root
 level = hs.LocalLevel(obs_var=1, level_var=0, C0=0).to_dlm()
-print(round(hs.log_likelihood(level, [0.0]), 3), len(square_root._forward.stats.cache_hits))
+each = hs.log_likelihood(level, [0.0] * 100_000) / 100_000  # enough to be worth compiling
+print(round(each, 3), len(square_root._forward.stats.cache_hits))
 """
 
 
@@ -26,6 +29,26 @@ def test_kernels_are_reused_until_any_file_changes(tmp_path):
     # The kernel in square_root.py has this constant compiled in, and its own file is untouched.
     edit(library / "exact" / "local_level.py", "math.log(2 * math.pi)", "math.log(1 * math.pi)")
     assert python(tmp_path, "-c", SCRIPT).stdout.split() == ["-0.572", "0"]
+
+
+def test_a_small_job_does_not_wait_for_the_compiler(tmp_path):
+    script = SCRIPT.replace("100_000", "100") + "print(len(square_root._forward.signatures))"
+    said = python(tmp_path, "-c", script, NUMBA_CACHE_DIR=str(tmp_path)).stdout
+    assert said.split() == ["-0.919", "0", "0"]
+
+
+@pytest.mark.parametrize("C0", [1e7, np.inf])
+@pytest.mark.parametrize("noise", [0, 1])
+def test_python_and_machine_code_agree_to_the_last_bit(monkeypatch, C0, noise):
+    model = hs.Trend(obs_var=noise, level_var=0.3, slope_var=0.1, C0=C0)
+    model += hs.Seasonal(4, seasonal_var=0.2, C0=C0) + hs.ARMA(ar=[0.5], ma=[0.4], shock_var=1)
+    y, found = np.random.default_rng(0).normal(size=30), []
+    y[[2, 11, 12]] = np.nan
+    for function in square_root._forward, interpreted(square_root._forward):
+        monkeypatch.setattr(square_root, "_forward_when_needed", lambda _, *a, f=function: f(*a))
+        filtered = hs.kalman_filter(model, y)
+        found.append([filtered.loglik, filtered.cov, filtered.mean, hs.ffbs(model, y, rng=1)])
+    np.testing.assert_equal(*found)
 
 
 def test_models_that_share_a_piece_do_not_share_the_name_of_its_machine_code():

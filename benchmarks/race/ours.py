@@ -1,5 +1,6 @@
 """Our public functions, with their input checks and default settings."""
 
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -22,6 +23,9 @@ LINEAR: dict[str, Any] = {
     "monthly": (MONTHLY, work.monthly_series()),
 }
 POUND, RNG = work.pound(), np.random.default_rng(1)
+QUIET: dict[str, Any] = {"progress": False, "rng": RNG}
+HMM = hs.HMM(transition=work.TRANSITION, means=work.MEANS, variances=work.VARIANCES)
+STOCHVOL = {"mu": stats.norm(0, 100), "phi": stats.beta(5, 1.5, -1, 2), "sigma": stats.halfnorm()}
 
 
 def likelihood(model: Any, y: Any) -> Run:
@@ -70,14 +74,46 @@ def paths() -> Run:
 def path_level(_: int) -> Any:
     """The mean of a path, with the parameters all but held, as the peer's are."""
     prior = {"mu": stats.norm(work.MU, 1e-6)}
-    held = {
-        "prior": prior,
-        "fixed": ["phi", "sigma"],
-        "particles": 20,
-        "progress": False,
-        "rng": RNG,
-    }
-    return [hs.particle_gibbs(SV, POUND, draws=1, burn=3, **held).state_mean.mean()]  # type: ignore[arg-type]
+    held = {"prior": prior, "fixed": ["phi", "sigma"], "particles": 20} | QUIET
+    return [hs.particle_gibbs(SV, POUND, draws=1, burn=3, **held).state_mean.mean()]
+
+
+@dataclass(frozen=True)
+class Own(hs.Model):
+    """SV as a reader would write it."""
+
+    mu: float = hs.parameter(prior=stats.norm(0, 10**0.5))
+    phi: float = hs.parameter(low=-1, high=1, prior=stats.beta(20, 1.5, -1, 2))
+    sigma: float = hs.parameter(low=0, prior=stats.gamma(2, scale=0.1))
+
+    def draw_initial(self, size: int, rng: Any) -> Any:
+        return self.mu + self.sigma / np.sqrt(1 - self.phi**2) * rng.standard_normal(size)
+
+    def draw_transition(self, t: int, x: Any, rng: Any) -> Any:
+        return self.mu + self.phi * (x - self.mu) + self.sigma * rng.standard_normal(len(x))
+
+    def log_observation(self, t: int, x: Any, y: float) -> Any:
+        return -0.5 * (np.log(2 * np.pi) + x + y**2 * np.exp(-x))
+
+
+def smc2(_: int) -> Any:
+    prior = {"phi": stats.beta(20, 1.5), "sigma": stats.gamma(2, scale=0.1)}
+    size: Any = {"particles": work.SMC2["samples"], "state_particles": work.SMC2["particles"]}
+    return [
+        hs.smc2(SV, POUND[: work.SMC2["times"]], prior=prior, workers=1, **size, **QUIET).loglik
+    ]
+
+
+def factor_em() -> Run:
+    y = work.panel()
+    start = replace(hs.DynamicFactor.from_data(y), mean=None)
+    steps: Any = {"iterations": work.EM["steps"], "tolerance": 1e-300, "progress": False}
+    return lambda _: [hs.kalman_em(start, y, **steps).model.obs_var.mean().round(2)]
+
+
+def unchecked(method: Any, *arguments: Any, **options: Any) -> Run:
+    """Run a method that races against another of ours, and so has no answer to compare."""
+    return lambda _: [method(*arguments, **options, **QUIET)][:0]
 
 
 def sampler(sample: Any, **options: Any) -> Run:
@@ -93,14 +129,25 @@ if __name__ == "__main__":
     for name, given in LINEAR.items():
         entries[f"{name} likelihood"] = partial(likelihood, *given)
         entries[f"{name} smoother"] = partial(smoother, *given)
-    for N in (100, 1000, 10_000):
+    for N in (100, 1000, 2000, 10_000):
         entries[f"filter {N} always"] = partial(bootstrap, N, 1.0)
         entries[f"filter {N} adaptive"] = partial(bootstrap, N, 0.5)
         entries[f"floor {N}"] = lambda N=N: lambda _: _floor(N, len(POUND), RNG)
-    entries["posterior"] = partial(sampler, hs.sample_sv, method="standardised", draws=20_000)
+    entries["posterior"] = partial(sampler, hs.sample_sv, draws=20_000)
     chain = {"draws": work.SWEEPS, "burn": 0}
     entries["pmmh"] = partial(sampler, partial(hs.pmmh, SV), particles=200, **chain)
     entries["gibbs"] = partial(sampler, partial(hs.particle_gibbs, SV), particles=20, **chain)
+    entries["own pmmh"] = partial(
+        sampler, partial(hs.pmmh, Own(**vars(SV))), particles=200, **chain
+    )
+    entries["stochvol's posterior"] = partial(entries["posterior"], prior=STOCHVOL)
+    entries["smc2"], entries["factor em"] = lambda: smc2, factor_em
+    entries["liu_west"] = partial(unchecked, hs.liu_west, SV, POUND, particles=2000)
+    y, trend = work.level_series(), hs.Trend(obs_var=work.V, level_var=work.W, slope_var=work.SLOPE)
+    for name, model in (("level", LEVEL), ("trend", trend)):
+        entries[f"{name} sweeps"] = partial(unchecked, hs.sample_dlm, model, y, draws=1000, burn=0)
+    entries["hmm likelihood"] = partial(likelihood, HMM, regimes := y / 3)
+    entries["hmm smoother"] = lambda: lambda _: hs.grid_smoother(HMM, regimes).probabilities[500]
     entries["pmmh check"] = lambda: lambda _: bootstrap(200, 0.5)(0)[:1]
     entries["gibbs check"] = lambda: path_level
     work.serve(entries)

@@ -6,10 +6,10 @@ No time is reported until their answers agree.
 
 import json
 import os
+import shutil
 import subprocess
 import sys
-import tempfile
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -45,6 +45,17 @@ RACES = [
     Race("particle smoother", "particles", 8, 1000 * DAYS),
     Race("pmmh", "particles", 20, work.SWEEPS * 200 * DAYS, "pmmh check"),
     Race("gibbs", "particles", 20, work.SWEEPS * 20 * DAYS, "gibbs check"),
+    Race("smc2", "particles", 20, work.SMC2["times"]),
+    Race("hmm likelihood", "hmmlearn", 2, work.T),
+    Race("hmm smoother", "hmmlearn", 2, work.T),
+    Race("factor em", "statsmodels", 5, work.EM["steps"] * work.EM["times"]),
+]
+# One of our entries, another that it should keep up with, and how much slower it may be.
+WITHIN = [
+    ("own pmmh", "pmmh", 1.5),
+    ("trend sweeps", "level sweeps", 8),
+    ("liu_west", "filter 2000 adaptive", 10),
+    *((f"filter {N} adaptive", f"floor {N}", 1.5) for N in (100, 1000, 10_000)),
 ]
 
 
@@ -65,14 +76,9 @@ def python_for(peer: str) -> Path:
 
 
 @cache
-def _empty_cache() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory()
-
-
-@cache
 def contestant(name: str) -> Any:
     script = HERE / ("ours.py" if name == "ours" else f"with_{name}.py")
-    env = os.environ | {"NUMBA_CACHE_DIR": _empty_cache().name, "PYTHONWARNINGS": "ignore"}
+    env = os.environ | {"PYTHONWARNINGS": "ignore", "OPENBLAS_NUM_THREADS": "1"}
     pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     return subprocess.Popen([python_for(name), script], env=env, text=True, **pipes)
 
@@ -83,13 +89,14 @@ def ask(name: str, entry: str) -> dict[str, Any]:
     return dict(json.loads(process.stdout.readline() or sys.exit(f"{name} failed at {entry}.")))
 
 
-def turns(entries: dict[str, str], rounds: int) -> tuple[list[float], list[Any], list[Any]]:
-    """Return each side's first call, its median time in each round, and all its answers."""
-    first = [ask(*entry)["seconds"][0] for entry in entries.items()]
+def turns(entries: dict[str, str], rounds: int) -> tuple[list[Any], list[Any]]:
+    """Return each side's median time in each round, and all its answers."""
+    for entry in entries.items():
+        ask(*entry)  # a first call may compile
     replies = [[ask(*entry) for entry in entries.items()] for _ in range(rounds)]
     sides = list(zip(*replies, strict=True))
     seconds = [np.array([np.median(reply["seconds"]) for reply in side]) for side in sides]
-    return first, seconds, [np.concatenate([reply["answers"] for reply in side]) for side in sides]
+    return seconds, [np.concatenate([reply["answers"] for reply in side]) for side in sides]
 
 
 def require_agreement(name: str, means: list[Any], errors: list[Any]) -> None:
@@ -99,9 +106,9 @@ def require_agreement(name: str, means: list[Any], errors: list[Any]) -> None:
 
 
 def timed(race: Race) -> str:
-    first, (ours, theirs), answers = turns(dict.fromkeys(["ours", race.peer], race.name), ROUNDS)
+    (ours, theirs), answers = turns(dict.fromkeys(["ours", race.peer], race.name), ROUNDS)
     if race.check:
-        answers = turns(dict.fromkeys(["ours", race.peer], race.check), ROUNDS)[2]
+        answers = turns(dict.fromkeys(["ours", race.peer], race.check), ROUNDS)[1]
     # Both sides run one algorithm, so the spread of the side with more runs serves for both.
     spread = max(answers, key=len).std(axis=0, ddof=1)
     require_agreement(
@@ -110,43 +117,42 @@ def timed(race: Race) -> str:
     each, ratios = [1e9 * np.median(side) / race.steps for side in (ours, theirs)], theirs / ours
     return (
         f"| {race.name} | {race.peer} | {each[0]:,.1f} | {each[1]:,.0f} | {np.median(ratios):.1f} "
-        f"({ratios.min():.1f} to {ratios.max():.1f}) | {race.target} | "
-        f"{first[0]:.1f}; {first[1]:.1f} |"
+        f"({ratios.min():.1f} to {ratios.max():.1f}) | {race.target} |"
     )
 
 
-def posterior() -> str:
-    first, seconds, draws = turns({"ours": "posterior", "jax": "posterior"}, 3)
+def posterior(entry: str, peer: str, target: float) -> str:
+    """Compare the time for one effective draw of each side's worst parameter."""
+    seconds, draws = turns(dict.fromkeys(["ours", peer], entry), 3)
     sizes = [np.array([diagnostics.ess(side[:, i]) for i in range(3)]) for side in draws]
     errors = [side.std(axis=(0, 2)) / size**0.5 for side, size in zip(draws, sizes, strict=True)]
-    require_agreement("posterior", [side.mean(axis=(0, 2)) for side in draws], errors)
-    ours, theirs = (size / times.sum() for size, times in zip(sizes, seconds, strict=True))
-    return (
-        f"Effective draws a second of mu, phi and sigma: ours {ours.round()}, NumPyro's "
-        f"{theirs.round()}. Our worst is {ours.min() / theirs.max():.1f} times its best (target "
-        f"10). First calls: {first[0]:.1f} s; {first[1]:.1f} s."
-    )
+    require_agreement(entry, [side.mean(axis=(0, 2)) for side in draws], errors)
+    ours, theirs = (1e9 * t.sum() / size.min() for size, t in zip(sizes, seconds, strict=True))
+    return f"| {entry} | {peer} | {ours:,.0f} | {theirs:,.0f} | {theirs / ours:.1f} | {target} |"
 
 
-def floor(N: int) -> str:
-    entries = [f"floor {N}", f"filter {N} adaptive", f"filter {N} always"]
-    rounds = [[np.median(ask("ours", e)["seconds"]) for e in entries] for _ in range(ROUNDS + 1)]
-    least, adaptive, always = 1e9 * np.median(rounds[1:], axis=0) / N / DAYS
-    return (
-        f"The floor at {N} particles is {least:.1f} ns. The filter takes {adaptive / least:.2f} "
-        f"times that, or {always / least:.2f} if it always resamples (aim 1.5)."
-    )
+def against_stochvol() -> str:
+    check = ["Rscript", "-e", "library(stochvol)"]
+    if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
+        return "stochvol is skipped, since no Rscript on the PATH has it; see docs/benchmarks.md."
+    return posterior("stochvol's posterior", "stochvol", 25)
+
+
+def within(entry: str, other: str, limit: float) -> str:
+    rounds = [[ask("ours", e)["seconds"] for e in (entry, other)] for _ in range(ROUNDS + 1)]
+    ratios = [np.median(one) / np.median(two) for one, two in rounds[1:]]
+    return f"| {entry} | our {other} | | | {np.median(ratios):.1f} times slower | {limit} |"
 
 
 def main(words: str) -> None:
-    print("| Race | Peer | Our ns a step | Its ns | Ratio (range) | Target | First calls, s |")
-    for race in RACES:
-        if words in race.name:
-            print(timed(race), flush=True)
-    if words in "posterior":
-        print(posterior(), flush=True)
-    for N in (100, 1000, 10_000) if words in "floor" else ():
-        print(floor(N), flush=True)
+    print("| Race | Peer | Our ns a step | Its ns | Ratio (range) | Target |")
+    jobs = [(race.name, partial(timed, race)) for race in RACES]
+    jobs += [("posterior", partial(posterior, "posterior", "jax", 10))]
+    jobs += [("stochvol's posterior", against_stochvol)]
+    jobs += [(row[0], partial(within, *row)) for row in WITHIN]
+    for name, job in jobs:
+        if words in name:
+            print(job(), flush=True)
 
 
 if __name__ == "__main__":

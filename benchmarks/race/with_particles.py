@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import particles
 import work
-from particles import distributions, mcmc
+from particles import distributions, mcmc, smc_samplers
 from particles.state_space_models import Bootstrap, StochVol
 from work import MU, PHI, SIGMA, Run
 
 y, MODEL = work.pound(), StochVol(mu=MU, rho=PHI, sigma=SIGMA)
-# Any prior costs the same here: the time is in the filter.
 PRIOR = distributions.StructDist(
     {
         "mu": distributions.Normal(scale=math.sqrt(10)),
@@ -39,6 +38,16 @@ def pmmh(_: int) -> Any:
     return []
 
 
+def smc2(_: int) -> Any:
+    """The standard form, with five moves after each resampling and a fixed number of particles."""
+    size = work.SMC2
+    options = {"init_Nx": size["particles"], "wastefree": False, "len_chain": 6}
+    model = smc_samplers.SMC2(StochVol, PRIOR, y[: size["times"]], **options)
+    run = particles.SMC(model, size["samples"], collect="off")
+    run.run()
+    return [run.logLt]
+
+
 class PathsOnly(mcmc.ParticleGibbs):  # type: ignore[misc]
     """The package leaves the parameters' update to its user, and we charge it nothing for that."""
 
@@ -60,6 +69,7 @@ if __name__ == "__main__":
     work.serve(
         {
             "particle smoother": lambda: smoother,
+            "smc2": lambda: smc2,
             "pmmh": lambda: pmmh,
             "pmmh check": lambda: lambda _: [filtered(200).logLt],
             "gibbs": lambda: gibbs(work.SWEEPS, backward=False),

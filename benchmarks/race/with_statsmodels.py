@@ -4,13 +4,19 @@ Each entry tries the conventional and the univariate filter, and races with the 
 """
 
 import timeit
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import work
-from statsmodels.tsa.statespace import kalman_smoother, simulation_smoother, structural
+from statsmodels.tsa.statespace import (
+    dynamic_factor_mq,
+    kalman_smoother,
+    simulation_smoother,
+    structural,
+)
 from work import Run
 
 
@@ -57,11 +63,19 @@ def faster(make: Callable[[Any], Run], name: str) -> Run:
     return min(runs, key=lambda run: min(timeit.repeat(lambda: run(0), number=1, repeat=9)))
 
 
+def factor_em() -> Run:
+    """Answer with the noises' mean variance, rounded, since each side has its own start."""
+    warnings.simplefilter("ignore")  # it is stopped before it has converged, as ours is
+    options = {"idiosyncratic_ar1": False, "standardize": False}
+    model = dynamic_factor_mq.DynamicFactorMQ(work.panel(), **options)
+    steps = {"maxiter": work.EM["steps"], "tolerance": 0, "return_params": True}
+    return lambda _: [model.fit_em(**steps)[-work.EM["series"] :].mean().round(2)]
+
+
 if __name__ == "__main__":
-    work.serve(
-        {
-            f"{name} {make.__name__}": partial(faster, make, name)
-            for name in ("level", "monthly")
-            for make in (likelihood, smoother, draw)
-        }
-    )
+    entries: dict[str, Callable[[], Run]] = {
+        f"{name} {make.__name__}": partial(faster, make, name)
+        for name in ("level", "monthly")
+        for make in (likelihood, smoother, draw)
+    }
+    work.serve(entries | {"factor em": factor_em})

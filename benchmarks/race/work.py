@@ -18,6 +18,10 @@ V, W, C0 = 1.0, 0.1, 1e4  # the local level, and the prior variance of every lin
 SLOPE, SEASON = 1e-4, 0.01
 MU, PHI, SIGMA = -0.9, 0.975, 0.16
 SWEEPS = 40  # of PMMH and of particle Gibbs, in each timed run
+SMC2 = {"times": 200, "samples": 200, "particles": 50}
+EM = {"times": 300, "series": 20, "steps": 20}  # with one factor
+TRANSITION = np.array([[0.9, 0.07, 0.03], [0.05, 0.9, 0.05], [0.02, 0.08, 0.9]])
+MEANS, VARIANCES = np.array([-1.0, 0, 2]), np.array([1.0, 0.5, 2])
 FILE = Path(__file__).parents[2] / "lib/hiddenstates/data/files/pound_1981_85.csv"
 
 # From a seed to an answer: a few numbers whose means over the seeds the contestants must share.
@@ -32,6 +36,14 @@ def level_series() -> Any:
 
 def monthly_series() -> Any:
     return level_series() + 0.02 * np.arange(T) + 3 * np.sin(np.arange(T) * np.pi / 6)
+
+
+def panel() -> Any:
+    rng, factor = np.random.default_rng(1), np.zeros(EM["times"])
+    for t in range(len(factor)):
+        factor[t] = 0.7 * factor[t - 1] + rng.normal()
+    loadings = rng.uniform(0.5, 1.5, EM["series"])
+    return factor[:, None] * loadings + rng.normal(size=(len(factor), len(loadings)))
 
 
 def pound() -> Any:

@@ -7,6 +7,7 @@ library's source to that name, and any edit sends every kernel to a new file.
 """
 
 import hashlib
+import math
 import signal
 import threading
 import warnings
@@ -14,11 +15,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import caching
+from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -81,6 +84,45 @@ def kernel(function: Function) -> Function:
     except (RuntimeError, OSError):
         compiled._cache = _NoCache()
     return cast(Function, compiled)
+
+
+def _is_compiled(function: Any) -> bool:
+    """Say whether a kernel's machine code is in memory or on disk."""
+    name, folder = function.py_func.__qualname__, function.stats.cache_path
+    return bool(function.signatures or (folder and any(Path(folder).glob(f"*.{name}-*.nbi"))))
+
+
+@cache
+def interpreted(item: Any) -> Any:
+    """Give a kernel as plain Python, with the kernels that it calls, and their modules, too."""
+    if isinstance(item, ModuleType):
+        return SimpleNamespace(**{k: interpreted(v) for k, v in vars(item).items() if is_jitted(v)})
+    source = item.py_func
+    names = dict(source.__globals__)
+    for name in names.keys() & source.__code__.co_names:
+        ours = isinstance(names[name], ModuleType) and names[name].__name__.startswith(PACKAGE.name)
+        if ours or is_jitted(names[name]):
+            names[name] = interpreted(names[name])
+    return FunctionType(source.__code__, names)
+
+
+class Deferred:
+    """Runs a kernel as Python until that has cost about a second, unless it is compiled already.
+
+    The arithmetic is the same, and so are the results, to the last bit.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self.function, self.spent = function, 0.0
+
+    def __call__(self, seconds: float, *arguments: Any) -> Any:
+        """Call the kernel, given a rough idea of how long Python would take."""
+        self.spent += seconds
+        if self.spent > 1 or not is_jitted(self.function) or _is_compiled(self.function):
+            self.spent = math.inf
+            return self.function(*arguments)
+        with np.errstate(all="ignore"):
+            return interpreted(self.function)(*arguments)
 
 
 @contextmanager

@@ -41,6 +41,7 @@ def _series(model: Any) -> Any:
 
 def _linear() -> None:
     for model in (LEVEL, hs.Trend(obs_var=1, level_var=1, slope_var=1, C0=1)):
+        hs.log_likelihood(model, [0.0] * 100_000)  # a small job would not be compiled
         y = _series(model)
         for exact in (hs.kalman_filter, hs.kalman_smoother, hs.maximum_likelihood):
             exact(model, y)

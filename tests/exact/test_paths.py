@@ -94,15 +94,15 @@ def test_covariances_that_cannot_fit_are_refused(method, monkeypatch):
 
 @pytest.mark.parametrize("method", [hs.log_likelihood, hs.kalman_smoother, hs.ffbs])
 def test_a_long_pass_is_cut_into_batches_between_which_an_interrupt_is_heard(method, monkeypatch):
-    steps, forward = [], square_root._forward
+    steps, forward = [], square_root._forward_when_needed
 
-    def interrupted(system, y, start, *rest):
+    def interrupted(seconds, system, y, start, *rest):
         steps.append(len(y) - start)
         _thread.interrupt_main()
-        return forward(system, y, start, *rest)
+        return forward(seconds, system, y, start, *rest)
 
     model = hs.Seasonal(151, obs_var=1, seasonal_var=1)
-    monkeypatch.setattr(square_root, "_forward", interrupted)
+    monkeypatch.setattr(square_root, "_forward_when_needed", interrupted)
     with pytest.raises(KeyboardInterrupt):
         method(model, np.ones(1000))
     assert sum(steps) < 50

@@ -35,7 +35,7 @@ def posterior(name):
 @pytest.mark.parametrize(
     ("method", "name"),
     [
-        in_ci(name == "awkward" or (method, name) == ("integrated", "1981_85"), method, name)
+        in_ci(name == "awkward" or (method, name) == ("standardised", "1981_85"), method, name)
         for method in EXACT
         for name in ("shipped", "1981_85", "awkward")
     ],
@@ -112,10 +112,15 @@ def test_one_free_parameter_against_quadrature(method, name, span, density):
     assert_near(post[name], np.average(line, weights=np.exp(logs) * density(line)))
 
 
+def test_a_resumed_run_keeps_its_method():
+    whole, half = (hs.sample_sv(POUND, method="integrated", draws=n, rng=1) for n in (20, 10))
+    assert (hs.sample_sv(POUND, draws=10, resume=half)["phi"] == whole["phi"]).all()
+
+
 def test_a_mixture_that_a_crash_has_frozen_says_so():
     stiff = hs.SV(mu=0, phi=0.97, sigma=0.04)
     with pytest.warns(RuntimeWarning, match="use method='block'"):
-        hs.sample_sv(CRASH, start=stiff, fixed=NAMES, draws=1000, rng=0)
+        hs.sample_sv(CRASH, method="integrated", start=stiff, fixed=NAMES, draws=1000, rng=0)
 
 
 @pytest.mark.parametrize(("table", "error"), [(normals.SEVEN, 0.02), (normals.TEN, 5e-4)])
@@ -198,7 +203,7 @@ def test_a_long_run_of_zeros_is_an_error_and_not_an_answer(method):
         (MODEL, {}, "returns first"),
         (MODEL.simulate(20, rng=0), {}, "whole simulation"),
         (POUND, {"method": "mixture"}, "choose from"),
-        (POUND, {"knots": 5}, "has none"),
+        (POUND, {"method": "integrated", "knots": 5}, "has none"),
         (POUND, {"method": "block", "knots": 946}, "at most 945"),
         (POUND, {"fixed": ["phi"]}, "start="),
         (POUND, {"start": (0, 0.9, 0.2)}, "hs.SV"),

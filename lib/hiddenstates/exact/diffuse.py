@@ -9,8 +9,9 @@ filter goes on as usual.
 Between steps the flat rows wait in D, and their places in S hold zeros.
 """
 
-import math
 from typing import Any
+
+import numpy as np
 
 from hiddenstates._kernel import Array, kernel
 
@@ -58,7 +59,7 @@ def claim(A: Array, flat: Any, top: int, column: int) -> bool:
         elif A[k, column] != 0 and pivot < 0:
             pivot = k
         elif A[k, column] != 0:
-            size = math.hypot(A[pivot, column], A[k, column])
+            size = np.hypot(A[pivot, column], A[k, column])
             cos, sin = A[pivot, column] / size, A[k, column] / size
             for j in range(A.shape[1]):
                 a, b = A[pivot, j], A[k, j]

@@ -32,7 +32,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from hiddenstates._kernel import Array, kernel, undisturbed
+from hiddenstates._kernel import Array, Deferred, kernel, undisturbed
 from hiddenstates._progress import batches
 from hiddenstates.exact import diffuse
 from hiddenstates.exact.local_level import AGREEMENT, LOG_2PI
@@ -306,6 +306,9 @@ def _forward(
     return total, -1
 
 
+_forward_when_needed = Deferred(_forward)  # which takes several seconds to compile
+
+
 def _in_batches(T: int, size: int) -> Iterator[slice]:
     return batches(T, 1e8 / (size + 10) ** 3)
 
@@ -320,9 +323,11 @@ def forward(system: System, y: Array, keep: str = "") -> Pass:
     links = Links._make(np.empty((T * (keep == "links"), *shape)) for shape in shapes)
     D, spent = (S := system.C0_root.T.copy()) * system.diffuse[:, None], np.zeros(1, np.int64)
     state = system.m0.copy(), S - D, np.zeros((2, p + n + n * (keep == "links"))), D, spent
+    each = 1e-6 * (p + n + 2) ** 3  # the seconds for a step in Python
     for times in _in_batches(T, p + n):
-        part, failed = _forward(system, y[: times.stop], times.start, state, out, links)
-        total += part
+        given = system, y[: times.stop], times.start, state, out, links
+        part, failed = _forward_when_needed((times.stop - times.start) * each, *given)
+        total += float(part)
         if failed >= 0:
             break
     unknown = (D.any(axis=0) if D.any() else system.diffuse) & (spent[0] < system.rank)

@@ -39,7 +39,7 @@ def _has_leverage(model: Any, method: str) -> bool:
 def sample_sv(
     y: Any,
     *,
-    method: str = "integrated",
+    method: str | None = None,
     prior: Mapping[str, Any] | None = None,
     start: Model | None = None,
     fixed: Iterable[str] = (),
@@ -59,12 +59,12 @@ def sample_sv(
     These methods have the exact posterior as their target:
 
     ================== ========================================================================
+    ``"standardised"`` blocks, and moves of phi and sigma that hold the normals of FFBS still
     ``"integrated"``   a corrected mixture, with the path integrated out to move phi and sigma
     ``"interweaving"`` a corrected mixture, with both of the next two updates
     ``"centred"``      a corrected mixture, with the parameters drawn given the path
     ``"non-centred"``  a corrected mixture, with mu and sigma drawn given the standardised path
     ``"block"``        blocks between random knots, by accept-reject Metropolis
-    ``"standardised"`` the same, and moves of phi and sigma that hold the normals of FFBS still
     ``"independence"`` one state at a time, from a normal proposal fitted to it
     ``"random-walk"``  one state at a time, by a random step
     ================== ========================================================================
@@ -76,16 +76,15 @@ def sample_sv(
     An exact method needs no offset: a zero counts by the model's density at zero.
 
     If `start` is an `SVLeverage`, that model is sampled instead (chapter 26). It has one exact
-    sampler, a form of ``"standardised"``, which runs if `method` is that or has its default. For
-    its forecasts, use `forecast`.
+    sampler, a form of ``"standardised"``. For its forecasts, use `forecast`.
 
     Parameters
     ----------
     y : array_like, shape (T,)
         Returns in per cent, less their mean. NaN is missing.
-    method : str, default "integrated"
-        The default is the best of those that the book builds. ``"standardised"`` takes twice as
-        long a sweep, and gives about four times as many effective draws of sigma a second.
+    method : str, optional
+        The default is ``"standardised"``, or the method of `resume`. ``"integrated"`` takes half as
+        long a sweep, and gives a quarter as many effective draws of sigma a second.
     prior : dict, optional
         A distribution of ``scipy.stats`` for ``"mu"``, ``"phi"``, and ``"sigma"`` or its square,
         ``"sigma2"``, in place of the defaults of `SV`. The conjugate ones are ``norm``,
@@ -127,10 +126,11 @@ def sample_sv(
     model = SV(mu=0, phi=0.95, sigma=0.2) if start is None else start
     names = PARAMETERS if (leverage := _has_leverage(model, "sample_sv")) else NAMES
     plan = Plan(draws, burn, thin, chains, workers, paths, progress, resume)
-    method = as_choice("method", method, METHODS)
-    if leverage and method not in ("integrated", "standardised"):
+    if method is None:
+        earlier = resume.description.partition(" ")[0] if resume is not None else ""
+        method = earlier if earlier in METHODS else "standardised"
+    if as_choice("method", method, METHODS) != "standardised" and leverage:
         raise ValueError(f"method={method!r} is not for a model with leverage; leave it out.")
-    method = "standardised" if leverage else method
     unknowns = Priors(model, priors_for(model, prior, fixed))
     if extra := set(unknowns.names) - set(names):
         raise ValueError(f"sample_sv cannot draw {extra.pop()}; put it in fixed, or use hs.pmmh.")

@@ -6,7 +6,7 @@ maps standard normals z to a path, one to one, and the posterior of the paramete
     prior x the linear model's likelihood x N(z; 0, I) x the true density over the expanded one.
 
 Only the last factor ties z to the parameters, and it is nearly flat. So Metropolis steps with z
-held still can cross the whole posterior of phi and sigma. Chapter 18 speeds up EM in the same way.
+held still can cross the whole posterior of phi and sigma. Chapter 11 builds such a step.
 The fixed path is the average of the burn-in. It affects the speed, and not the target.
 """
 
