@@ -1,6 +1,7 @@
 """What a class waits for. Run: python benchmarks/classroom.py [start | chains | a chapter's number]
 
-Run `hiddenstates compile` first. With no argument it does them all, which takes ten minutes.
+Each first call and each chapter starts from an empty cache. With no argument it does them all,
+which takes half an hour.
 """
 
 import os
@@ -21,12 +22,32 @@ import hiddenstates as hs
 from hiddenstates.course.notebooks import QUIET
 
 BOOK = Path(__file__).parents[1] / "book"
-FILTER = "import hiddenstates as hs; hs.kalman_filter(hs.{}, hs.datasets.nile())"
-STARTS = {
-    "import": "import hiddenstates",
-    "local level": FILTER.format("LocalLevel(obs_var=1e4, level_var=1e3)"),
-    "trend": FILTER.format("Trend(obs_var=1e4, level_var=1e3, slope_var=1)"),
-}
+FIRST = """
+import time, hiddenstates as hs
+nile, r = hs.datasets.nile(), hs.log_returns(hs.datasets.pound_1981_85())
+level, sv = hs.LocalLevel(obs_var=1e4, level_var=1e3), hs.SV(mu=-0.9, phi=0.975, sigma=0.16)
+trend, few = hs.Trend(obs_var=1e4, level_var=1e3, slope_var=1), dict(draws=100, burn=0)
+hmm = hs.HMM(transition=[[0.9, 0.1], [0.1, 0.9]], means=[0, 0], variances=[0.3, 1])
+begun = time.perf_counter()
+hs.{}
+print(time.perf_counter() - begun)
+"""
+CALLS = [
+    "kalman_smoother(level, nile)",
+    "kalman_filter(trend, nile)",
+    "kalman_smoother(trend, nile)",
+    "maximum_likelihood(trend, nile)",
+    "grid_smoother(hmm, r)",
+    "maximum_likelihood(sv, r)",
+    "unscented_kalman_filter(trend, nile)",
+    "particle_filter(sv, r)",
+    "liu_west(sv, r)",
+    "particle_em(sv, r)",
+    "sample_dlm(level, nile, **few)",
+    "sample_sv(r, **few)",
+    "pmmh(sv, r, **few)",
+    "particle_gibbs(sv, r, **few)",
+]
 # Move every live slider through its positions, as a hand would, and give the slowest redraw.
 MOVE_SLIDERS = """
 import gc, timeit, ipywidgets
@@ -37,15 +58,12 @@ print(max(timeit.timeit(lambda: setattr(c, "index", i), number=1) for c, i in mo
 
 
 def start() -> None:
-    for name, script in STARTS.items():
-        seconds = np.empty((5, 2))
-        for row in seconds:
-            with tempfile.TemporaryDirectory() as empty:
-                for i in range(2):
-                    env, begun = os.environ | {"NUMBA_CACHE_DIR": empty}, time.perf_counter()
-                    subprocess.run([sys.executable, "-c", script], env=env, check=True)
-                    row[i] = time.perf_counter() - begun
-        print("{}: {:.2f} s in a new install, then {:.2f} s".format(name, *np.median(seconds, 0)))
+    for call in CALLS:
+        with tempfile.TemporaryDirectory() as empty:
+            script, env = FIRST.format(call), os.environ | {"NUMBA_CACHE_DIR": empty}
+            run = partial(subprocess.run, env=env, check=True, capture_output=True)
+            cold, warm = (float(run([sys.executable, "-c", script]).stdout) for _ in range(2))
+        print(f"{call:38}{cold:5.1f} s, and {warm:.1f} s in the next process", flush=True)
 
 
 def chains() -> None:
@@ -69,7 +87,10 @@ def chapter(path: Path) -> None:
     notebook.cells.append(last := nbformat.v4.new_code_cell(MOVE_SLIDERS))
     client = NotebookClient(notebook, store_widget_state=False, extra_arguments=[QUIET])
     begun = time.perf_counter()
-    with client.setup_kernel():
+    with (
+        tempfile.TemporaryDirectory() as empty,
+        client.setup_kernel(env=os.environ | {"NUMBA_CACHE_DIR": empty}),
+    ):
         for index, cell in enumerate(notebook.cells):
             seconds = time.perf_counter() - begun
             client.execute_cell(cell, index)

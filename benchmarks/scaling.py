@@ -1,10 +1,11 @@
-"""Each method at one, ten and a hundred times a size. Run: python benchmarks/scaling.py [word]"""
+"""Each method at a usual size and at ten times that. Run: python benchmarks/scaling.py [word]"""
 
 import sys
 import time
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,12 +17,15 @@ LEVEL = hs.LocalLevel(obs_var=1, level_var=0.1, C0=10)
 TREND = hs.Trend(obs_var=1, level_var=0.1, slope_var=0.001, C0=10)
 MONTHLY = TREND + hs.Seasonal(12, seasonal_var=0.01, C0=10)
 SV = hs.SV(mu=-0.9, phi=0.975, sigma=0.16)
+LEVERAGE = hs.SVLeverage(**vars(SV), rho=-0.5, nu=10)
+HMM = hs.HMM(transition=[[0.9, 0.1], [0.2, 0.8]], means=[0, 1], variances=[1, 2])
+SWITCHING = hs.SwitchingDLM(regimes=[LEVEL, replace(LEVEL, obs_var=9)], transition=HMM.transition)
 QUIET = {"progress": False, "rng": 1}
 CHAIN = {"burn": 0, "paths": 10, **QUIET}
 
 
-def sample_sv(_: Any, y: Any, **options: Any) -> Any:
-    return hs.sample_sv(y, **options)
+def sample_sv(model: Any, y: Any, **options: Any) -> Any:
+    return hs.sample_sv(y, start=model, **options)
 
 
 def factors(series: int) -> hs.DynamicFactor:
@@ -50,6 +54,13 @@ CASES: list[tuple[Callable[..., Any], Any, dict[str, Any], dict[str, int]]] = [
     (hs.sample_dlm, LEVEL, CHAIN, {"T": 1000, "draws": 500}),
     (hs.sample_nonlinear, SV, CHAIN, {"T": 200, "draws": 200}),
     (sample_sv, SV, CHAIN, {"T": 1000, "draws": 200}),
+    (sample_sv, LEVERAGE, CHAIN, {"T": 1000, "draws": 200}),
+    (hs.log_likelihood, LEVERAGE, {}, {"T": 1000}),
+    *((method, HMM, {}, {"T": 1000}) for method in (hs.grid_smoother, hs.viterbi)),
+    (hs.extended_kalman_filter, TREND, {}, {"T": 200}),
+    (hs.unscented_kalman_filter, TREND, {}, {"T": 200}),
+    (hs.rao_blackwellised_filter, SWITCHING, QUIET, {"T": 200, "particles": 500}),
+    (hs.smc2, SV, {"state_particles": 100, **QUIET}, {"T": 30, "particles": 100}),
     (hs.particle_filter, SV, QUIET, {"T": 1000, "particles": 1000}),
     (hs.particle_smoother, SV, QUIET, {"T": 300, "particles": 1000, "paths": 1000}),
     (hs.liu_west, SV, QUIET, {"T": 100, "particles": 1000}),
@@ -83,7 +94,7 @@ def main(word: str) -> None:
     for method, model, options, sizes in (case for case in CASES if word in case[0].__name__):
         for name, size in sizes.items():
             runs = []
-            for factor in (1, 10, 100):
+            for factor in (1, 10):
                 given = sizes | {name: size * factor}
                 made = model(given.pop("series")) if callable(model) else model
                 y = made.simulate(given.pop("T"), rng=0).y
