@@ -27,6 +27,7 @@ def days(count):
         (WEEKDAYS.tz_localize("Asia/Tokyo"), ["2024-07-29 00:00:00+09", "2024-07-30 00:00:00+09"]),
         (SUNDAY_ON.delete(9), ["2024-07-28", "2024-07-29"]),
         (pd.date_range("2024-06-01", "2024-07-05").delete(4), ["2024-07-06", "2024-07-07"]),
+        (WEEKDAYS[:3].tolist(), ["2024-06-06", "2024-06-07"]),
         (HOURS[:-1], ["2024-07-26 12:00", "2024-07-29 10:00"]),
         (MONTHS + days(14), ["2024-01-15", "2024-02-15"]),
         (MONTHS[::3] + days(14), ["2024-01-15", "2024-04-15"]),
@@ -53,8 +54,9 @@ def test_forecasts_keep_the_calendar(dates, future):
     assert [str(label)[: len(day)] for label, day in zip(found, future, strict=True)] == future
 
 
-def test_dates_with_no_calendar_are_not_lost_in_silence():
-    dates = pd.Timestamp("2024") + days(np.cumsum([1, 9, 2, 30, 4, 17, 3, 11]))
+@pytest.mark.parametrize("gaps", [[1, 9, 2, 30, 4, 17, 3, 11], [0, 1, 7]])
+def test_dates_with_no_calendar_are_not_lost_in_silence(gaps):
+    dates = pd.Timestamp("2024") + days(np.cumsum(gaps))
     with pytest.warns(hs.Notice, match="no calendar"):
         assert hs.forecast(LEVEL, pd.Series(1.0, dates), steps=2).index.tolist() == [1, 2]
 

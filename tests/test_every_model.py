@@ -61,7 +61,7 @@ class LeverageT(hs.SV):
 @dataclass(frozen=True)
 class Counts(hs.Model):
     price: np.ndarray = hs.covariate()
-    slope: float = hs.parameter(-0.5, prior=stats.Normal(mu=0, sigma=1))
+    slope: float = hs.parameter(-0.5, prior=getattr(stats, "Normal", stats.norm)())
     phi: float = hs.parameter(0.7, low=-1, high=1, prior=stats.uniform(-1, 2))
     sigma: float = hs.parameter(0.4, low=0, prior=stats.halfnorm())
 

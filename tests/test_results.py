@@ -160,6 +160,7 @@ def test_forecasts_from_a_fit_and_from_draws(tmp_path):
 
 
 @pytest.mark.parametrize("method", [hs.sample_sv, partial(hs.particle_gibbs, SV)])
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="it came with SciPy 1.15")
 def test_a_new_kind_of_distribution_is_the_same_prior(method):
     old, new = (
         method(Y, prior={"mu": law}, draws=20, burn=5, rng=1)["mu"]

@@ -74,7 +74,7 @@ def paths() -> Run:
 def path_level(_: int) -> Any:
     """The mean of a path, with the parameters all but held, as the peer's are."""
     prior = {"mu": stats.norm(work.MU, 1e-6)}
-    held = {"prior": prior, "fixed": ["phi", "sigma"], "particles": 20} | QUIET
+    held: Any = {"prior": prior, "fixed": ["phi", "sigma"], "particles": 20} | QUIET
     return [hs.particle_gibbs(SV, POUND, draws=1, burn=3, **held).state_mean.mean()]
 
 

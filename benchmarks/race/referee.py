@@ -146,7 +146,7 @@ def within(entry: str, other: str, limit: float) -> str:
 
 def main(words: str) -> None:
     print("| Race | Peer | Our ns a step | Its ns | Ratio (range) | Target |")
-    jobs = [(race.name, partial(timed, race)) for race in RACES]
+    jobs: list[tuple[str, Any]] = [(race.name, partial(timed, race)) for race in RACES]
     jobs += [("posterior", partial(posterior, "posterior", "jax", 10))]
     jobs += [("stochvol's posterior", against_stochvol)]
     jobs += [(row[0], partial(within, *row)) for row in WITHIN]

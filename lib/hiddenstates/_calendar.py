@@ -41,39 +41,48 @@ def _next_days(dates: pd.DatetimeIndex, steps: int) -> Any:
     dates = dates[dates > dates[-1] - RECENT]
     days = dates.normalize()
     counts = np.bincount(days.unique().day_of_week, minlength=7)
+    if (days[-1] - days[0]).days < 14:  # too short to show any habit but free weekends
+        counts = np.repeat([1, counts[5:].any()], [5, 2])
     # A daily close moves by an hour in UTC when the clocks change.
     times = (dates - days)[[-1] * len(days) if days.is_unique else slice(None)].value_counts()
     week = pd.offsets.CustomBusinessDay(weekmask=(2 * counts >= counts.max()).tolist())
     clock = np.sort(times.index[2 * times >= times.max()].to_numpy())
     span = np.is_busday(pd.date_range(days[0], days[-1]).to_numpy("M8[D]"), week.weekmask).sum()
-    if len(dates) < KEPT * (span - 2) * len(clock) or times.max() < 2:
+    if len(dates) <= KEPT * (span - 2) * len(clock) or times.max() < 2:
         return None
     ahead = pd.date_range(days[-1], periods=steps // len(clock) + 2, freq=week).to_numpy()
     future = pd.DatetimeIndex((ahead[:, None] + clock).ravel())
     return future[future > dates[-1]][:steps]
 
 
-def _next_dates(dates: pd.DatetimeIndex, steps: int) -> Any:
-    # A few dates can mislead: 15 July, August and September are all 31 days apart.
-    if frequency := dates.freq or (len(dates) >= 8 and pd.DatetimeIndex(dates, freq="infer").freq):
-        return pd.date_range(dates[-1], periods=steps + 1, freq=frequency)[1:]
-    if len(dates) < 3:
-        return None
-    local = dates.tz_localize(None)
+def _next_by_habit(local: pd.DatetimeIndex, steps: int) -> Any:
     gaps = np.diff(local.to_numpy()) / np.timedelta64(1, "D")
     usual = float(np.median(gaps))
     if usual > 28:
         found = _next_months(local, steps)
-    elif usual > 5 and len(days := np.unique(_day_of_month(local))) <= min(4, len(dates) / 3):
+    elif usual > 5 and len(days := np.unique(_day_of_month(local))) <= min(4, len(local) / 3):
         ahead = pd.date_range(local[-1], periods=31 * steps + 1)[1:]  # as the 1st and the 15th
         found = ahead[np.isin(_day_of_month(ahead), days)][:steps]
-    elif (weeks := round(usual / 7)) and np.mean(abs(gaps - 7 * weeks) < 1) >= 0.5:
+    elif (weeks := round(usual / 7)) and np.mean(abs(gaps - 7 * weeks) < 1) > 0.5:
         found = _next_weeks(local, steps, 7 * weeks)
     else:
         found = _next_days(local, steps)
     if found is None and usual and np.mean(gaps == usual) >= KEPT:
         found = local[-1] + pd.to_timedelta(usual * np.arange(1, steps + 1), "D").round("us")
-    return None if found is None else found.tz_localize(dates.tz)
+    return found
+
+
+def _next_dates(dates: pd.DatetimeIndex, steps: int) -> Any:
+    # A few dates can mislead: 15 July, August and September are all 31 days apart.
+    step = dates.freq or (len(dates) >= 8 and pd.DatetimeIndex(dates, freq="infer").freq)
+    local = dates.tz_localize(None)
+    if step and step.name in ("h", "min", "s", "ms", "us", "ns"):  # whatever the clocks do
+        return pd.date_range(dates[-1], periods=steps + 1, freq=step)[1:]
+    if step:
+        found = pd.date_range(local[-1], periods=steps + 1, freq=step)[1:]
+    elif len(dates) < 3 or (found := _next_by_habit(local, steps)) is None:
+        return None
+    return found.tz_localize(dates.tz, np.ones(steps, bool), "shift_forward") if dates.tz else found
 
 
 def future_labels(labels: pd.Index, steps: int) -> pd.Index:
@@ -82,7 +91,7 @@ def future_labels(labels: pd.Index, steps: int) -> pd.Index:
         return pd.period_range(labels[-1] + 1, periods=steps, name=labels.name)
     if is_dated(labels):
         periods = isinstance(labels, pd.PeriodIndex)
-        with suppress(ValueError, OverflowError):  # past the last date, or a time the clocks skip
+        with suppress(ValueError, OverflowError):  # past the last date that pandas can hold
             dates = pd.DatetimeIndex(labels.to_timestamp() if periods else labels)  # type: ignore[attr-defined]
             if (found := _next_dates(dates, steps)) is not None:
                 future: pd.Index = found.astype(labels.dtype) if periods else found

@@ -68,7 +68,7 @@ def test_a_chapter_is_one_lecture_with_its_bearings(path):
 
 
 def test_the_bibliography_holds_just_the_works_that_are_cited():
-    pages = [*map(prose, (ROOT / "book").glob("*.ipynb")), *map(prose, EXERCISES)]
+    pages = [prose(read(path)) for path in [*(ROOT / "book").glob("*.ipynb"), *EXERCISES]]
     pages += [path.read_text(encoding="utf-8") for path in (ROOT / "book").glob("*.md")]
     entries = re.findall(r"@\w+\{(\w+),", (ROOT / "book/references.bib").read_text("utf-8"))
     assert sorted(cited("\n".join(pages))) == sorted(entries)

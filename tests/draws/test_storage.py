@@ -53,7 +53,7 @@ def test_a_file_of_version_1_still_opens():
     assert post.stats["acceptance"].tolist() == [[0, 1, 1], [1, 0, 1]]
     assert post.paths.tolist() == [[[7, 8]], [[9, 10]]]
     assert (post.state_mean.tolist(), post.state_sd.tolist()) == ([8, 9], [0.5, 0.25])
-    assert post.index.equals(pd.DatetimeIndex(["1871", "1872"]))
+    assert post.index.tolist() == [pd.Timestamp("1871"), pd.Timestamp("1872")]
     assert (post.path_draws.tolist(), post.state_names) == ([2], ("level",))
     assert (post.description, post.burn, post.thin, post.seconds) == ("an example", 10, 2, 0.5)
 

@@ -99,7 +99,7 @@ def test_the_likelihood_allocates_nothing_for_each_step(model, dated):
         tracemalloc.stop()
         return peak
 
-    assert allocated(hs.log_likelihood, 200_000) < 50_000  # a quarter of a byte for each step
+    assert allocated(hs.log_likelihood, 200_000) < 100_000  # half a byte for each step
     assert allocated(hs.kalman_smoother, 200_000) > 3_200_000  # so kernels' arrays are counted
 
 

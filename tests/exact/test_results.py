@@ -56,10 +56,18 @@ def test_coverage_is_a_probability(coverage):
             pd.date_range("2020", periods=9, freq="ME").tolist(),
             pd.to_datetime(["2020-10-31", "2020-11-30"]),
         ),
-        (pd.to_datetime(["2021-07-15", "2021-08-15", "2021-09-15"]), [1, 2]),
-        (pd.PeriodIndex(["2020-01", "2020-04", "2020-07"], freq="M"), [1, 2]),
-        (pd.date_range("2018-10-31", periods=3, tz="America/Sao_Paulo"), [1, 2]),
-        (pd.to_datetime(["2020-01-01", "2020-01-02", "2020-01-09"]), [1, 2]),
+        (
+            pd.to_datetime(["2021-07-15", "2021-08-15", "2021-09-15"]),
+            pd.to_datetime(["2021-10-15", "2021-11-15"]),
+        ),
+        (
+            pd.PeriodIndex(["2020-01", "2020-04", "2020-07"], freq="M"),
+            pd.PeriodIndex(["2020-10", "2021-01"], freq="M"),
+        ),
+        (  # the clocks skipped the second midnight
+            pd.date_range("2018-10-31", periods=3, tz="America/Sao_Paulo"),
+            pd.DatetimeIndex(["2018-11-03", "2018-11-04 01:00"], tz="America/Sao_Paulo"),
+        ),
         (["a", "b", "c"], [1, 2]),
     ],
 )

@@ -35,7 +35,7 @@ def _keys(cells: list[str]) -> list[str]:
     names = list(filter(None, cells))
     if len(set(names)) < len(names) or 2 * len(names) > len(cells):
         return cells
-    return list(accumulate(cells, lambda last, cell: cell or last))
+    return list(accumulate(cells, lambda last, cell: cell or last, initial=""))[1:]
 
 
 def select(table: Table, where: Mapping[Choice, str]) -> Table:

@@ -167,8 +167,8 @@ def locate(
     cells = _joined(table, used)
     if form in (None, "%Y.%m") and (rewritten := _from_fractions(cells, bool(form))):
         cells, form = rewritten, None
-    found = dates.Column(cells, form)
-    for i, row in enumerate(head if "month" in found.kinds[:SAMPLE] else ()):
+    days = dates.Column(cells, form)
+    for i, row in enumerate(head if "month" in days.kinds[:SAMPLE] else ()):
         if any(_WEEK.fullmatch(bare(cell_of(row, position))) for position in used):
             form = "%G %V" if len(used) > 1 else "%G-%V"
             raise ValueError(
@@ -176,7 +176,7 @@ def locate(
                 f"If they are ISO weeks, give date_format={form!r}; if week 1 starts on the year's "
                 "first Monday or Sunday, use %Y with %W or %U."
             )
-    return used, found
+    return used, days
 
 
 def advice(table: Table, start: int) -> str:

@@ -120,12 +120,16 @@ def doubts_about_returns(
     values, counts = np.unique(np.round(seen / size, 8), return_counts=True)
     most, longest, usual = counts.max(), _longest_run(seen)[0], TIES * len(seen)
     alone = most > usual + 5 * math.sqrt(usual + 1) and np.count_nonzero(3 * counts > most) == 1
-    if alone or longest >= 8 or counts[values == 0].sum() >= 0.15 * len(seen):
+    zeros = counts[values == 0].sum()
+    if alone or longest >= 8 or zeros >= 0.15 * len(seen):
         value = values[counts.argmax()] * size
+        what = (
+            f"{zeros} zeros" if zeros >= max(longest, most / 4) else f"{most} values of {value:.3g}"
+        )
         doubts.append(
-            f"y has {most} values of {value + 0:.3g}, and up to {longest} equal values in a row, "
-            "as when repeated prices fill weekends or holidays. The model takes them for a "
-            "variance near zero. Leave those prices out, or mark the returns NaN."
+            f"y has {what}, and up to {longest} equal values in a row, as when repeated prices "
+            "fill weekends or holidays. The model takes them for a variance near zero. Leave "
+            "those prices out, or mark the returns NaN."
         )
     if "mu" in defaults and not 0.06 < size < 30:
         guess, remedy = (
