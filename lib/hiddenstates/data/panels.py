@@ -40,7 +40,7 @@ def _keys(cells: list[str]) -> list[str]:
 
 def select(table: Table, where: Mapping[Choice, str]) -> Table:
     """Keep the rows above the data, and those that have the given cells."""
-    for name, value in where.items():
+    for name, value in where.items() if table.rows else ():
         head = table.rows[:SAMPLE]
         if not (found := columns_named("where", name, head, table.width())):
             raise ValueError(f"where has {name!r}, which names no column; give a position.")
