@@ -11,7 +11,7 @@ import hiddenstates as hs
 from hiddenstates.mcmc.sv import leverage, parameters
 from hiddenstates.models.unknowns import Priors
 from joint import LIMIT, normal_score, plant, worst_score
-from project import ROOT
+from project import ROOT, in_ci
 
 pytestmark = pytest.mark.slow
 
@@ -84,9 +84,10 @@ class Case:
         )
 
 
+@pytest.mark.parametrize("chains", [500, in_ci(False, 1500)])
 @pytest.mark.parametrize("normal", [False, True])
-def test_the_sampler_keeps_the_joint_distribution(normal):
-    assert worst_score(Case(normal)) < LIMIT
+def test_the_sampler_keeps_the_joint_distribution(normal, chains):
+    assert worst_score(Case(normal), chains=chains) < LIMIT
 
 
 @pytest.mark.sweep
@@ -102,7 +103,7 @@ def test_the_sampler_keeps_the_joint_distribution(normal):
 )
 def test_a_planted_error_is_found(monkeypatch, right, wrong):
     plant(monkeypatch, leverage, right, wrong)
-    assert worst_score(Case()) > LIMIT
+    assert worst_score(Case(), chains=1500) > LIMIT
 
 
 @pytest.mark.parametrize("name", ["rho", "nu"])
