@@ -133,3 +133,21 @@ def test_replace_checks_and_rebuilds():
 def test_bad_components(build, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("build", "remedy"),
+    [
+        (lambda n: hs.Seasonal(n, seasonal_var=1), "a few harmonics"),
+        (lambda n: hs.Seasonal(2 * n, seasonal_var=1, harmonics=n), "fewer harmonics"),
+        (lambda n: hs.Regression(np.ones((2, n))), "a row for each time"),
+        (lambda n: hs.ARMA(shock_var=1, seasonal_ar=[0.5], period=n), "shorter period"),
+        (lambda n: hs.ARMA(shock_var=1, diff=n), "differences"),
+        (lambda n: hs.DynamicFactor(loadings=np.ones(n), ar=[0.5], obs_var=1), "fewer rows"),
+        (lambda n: hs.DynamicFactor(loadings=[1, 1], ar=np.zeros(n), obs_var=1), "fewer lags"),
+        (lambda n: hs.DynamicFactor.from_data(np.eye(4, n)), "a row for each time"),
+    ],
+)
+def test_a_model_whose_matrices_cannot_fit_is_refused(build, remedy):
+    with pytest.raises(ValueError, match=f"GB of memory.*{remedy}"):
+        build(10**6)

@@ -9,7 +9,7 @@ import numpy as np
 from hiddenstates._checks import as_count, as_finite, as_number
 from hiddenstates._kernel import Array
 from hiddenstates.models import polynomials
-from hiddenstates.models.components import Built, as_variance, variance
+from hiddenstates.models.components import Built, as_variance, require_size, variance
 from hiddenstates.models.linear import DLM
 from hiddenstates.models.parameters import parameter
 
@@ -79,6 +79,9 @@ class ARMA(Built):
         super().__post_init__()
         self._check()
         s, once = self.period or 1, np.ones(1)
+        seasons = len(self.seasonal_ar) + len(self.seasonal_ma) + self.seasonal_diff
+        order = len(self.ar) + len(self.ma) + self.diff + s * seasons
+        require_size(order, "states", "give a shorter period, or fewer coefficients or differences")
         ar = polynomials.product((self.ar, 1), (self.seasonal_ar, s))
         ma = -polynomials.product((-self.ma, 1), (-self.seasonal_ma, s))
         sums = polynomials.product(*[(once, 1)] * self.diff, *[(once, s)] * self.seasonal_diff)

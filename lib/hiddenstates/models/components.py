@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hiddenstates._checks import as_count, as_finite, as_floats, as_number
+from hiddenstates._checks import as_count, as_finite, as_floats, as_number, require_memory
 from hiddenstates._kernel import Array
 from hiddenstates._tables import distinct
 from hiddenstates.models import kim
@@ -28,6 +28,11 @@ VARIANCE = Parameter(low=0, closed=True)
 def variance(default: Any = ...) -> Any:
     """Declare a variance, which may be zero. Its default prior takes its value for a guess."""
     return parameter(default, low=0, closed=True, prior=around_guess)
+
+
+def require_size(n: int, noun: str, remedy: str) -> None:
+    """Refuse to build n by n matrices that cannot fit. A dozen of them may exist at a time."""
+    require_memory(12 * n**2, f"A model of {n:,} {noun}", remedy)
 
 
 def as_variance(C0: Any) -> float:
@@ -228,7 +233,7 @@ class Seasonal(_Component):
     def _build_effects(self, period: float) -> None:
         if not period.is_integer():
             raise ValueError(f"period is {period:g}; give a whole number, or give harmonics.")
-        n = int(period) - 1
+        require_size(n := int(period) - 1, "states", "give a shorter period, or a few harmonics")
         G, F = np.eye(n, k=-1), np.eye(1, n)
         G[0] = -1
         names = ["seasonal", *(f"seasonal_lag{lag}" for lag in range(1, n))]
@@ -237,6 +242,7 @@ class Seasonal(_Component):
     def _build_waves(self, period: float, harmonics: int) -> None:
         if harmonics > period / 2:
             raise ValueError(f"harmonics is {harmonics}; give at most {int(period / 2)}.")
+        require_size(2 * harmonics, "states", "give fewer harmonics")
         G, names = np.zeros((2 * harmonics, 2 * harmonics)), []
         for j in range(harmonics):
             G[2 * j : 2 * j + 2, 2 * j : 2 * j + 2] = _rotation(2 * np.pi * (j + 1) / period)
@@ -321,7 +327,7 @@ class Regression(_Component):
     def __post_init__(self) -> None:
         super().__post_init__()
         X = as_covariate("X", self.X).reshape(len(self.X), -1)
-        k = X.shape[1]
+        require_size(k := X.shape[1], "regressors", "give X a row for each time, and fewer columns")
         names = ["coef"] if k == 1 else [f"coef[{i}]" for i in range(k)]
         if isinstance(self.X, pd.DataFrame):
             names = distinct(map(str, self.X.columns))

@@ -8,7 +8,7 @@ import numpy as np
 
 from hiddenstates._checks import as_count, as_series
 from hiddenstates._kernel import Array
-from hiddenstates.models.components import Built, variance
+from hiddenstates.models.components import Built, require_size, variance
 from hiddenstates.models.linear import DLM
 from hiddenstates.models.parameters import parameter
 
@@ -101,6 +101,8 @@ class DynamicFactor(Built):
         for name in ("obs_var", "mean"):
             if (shape := np.shape(getattr(self, name))) not in ((), (p,)):
                 raise ValueError(f"{name} has shape {shape}; give one for each of the {p} series.")
+        require_size(p, "series", "give loadings fewer rows")
+        require_size(A.shape[1], "states", "give ar fewer lags")
         self._set(quarterly=_positions(self.quarterly, [None] * p))
         return loadings, A
 
@@ -139,13 +141,17 @@ class DynamicFactor(Built):
             The positions or names of the quarterly columns.
         """
         series, k, lags = as_series(y, None), as_count("factors", factors), as_count("lags", lags)
+        require_size(len(series.columns), "series", "give y a row for each time, and fewer columns")
         values, slow = series.values, _positions(quarterly, series.columns)
         seen, monthly = ~np.isnan(values), np.setdiff1d(np.arange(values.shape[1]), slow)
         if not k <= len(monthly) or k == values.shape[1]:
             raise ValueError(f"factors is {k}; give fewer factors than y has (monthly) columns.")
         for name, column, known in zip(series.columns, values.T, seen.T, strict=True):
             if known.sum() < k * lags + 3 or not np.ptp(column[known]):
-                raise ValueError(f"y's column {name} is constant or all but empty; leave it out.")
+                raise ValueError(
+                    f"y's column {name} is constant or all but empty; leave it out. Each needs "
+                    f"{k * lags + 3} values, with these factors and lags."
+                )
 
         standard = np.nan_to_num((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
         f = np.linalg.svd(standard[:, monthly], full_matrices=False)[0][:, :k]
