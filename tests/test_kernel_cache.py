@@ -20,7 +20,7 @@ print(round(each, 3), len(square_root._forward.stats.cache_hits))
 """
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_kernels_are_reused_until_any_file_changes(tmp_path):
     library = copy_library(tmp_path)
     assert python(tmp_path, "-c", SCRIPT).stdout.split() == ["-0.919", "0"]

@@ -75,6 +75,7 @@ def build(folder, **variables):
     return python(folder, "-m", "hiddenstates", "build", **variables)
 
 
+@pytest.mark.sweep
 def test_the_book_is_never_answered_from_a_stale_build(folder):
     def page(**variables):
         result = build(folder, **variables)
@@ -101,6 +102,7 @@ def test_the_book_is_never_answered_from_a_stale_build(folder):
     assert page(HIDDENSTATES_SEED="1")[2] != first[2]
 
 
+@pytest.mark.sweep
 def test_an_exception_in_a_late_frame_fails_the_build(folder):
     write_notebook(
         folder / "book" / "page.ipynb",
@@ -114,6 +116,7 @@ def test_an_exception_in_a_late_frame_fails_the_build(folder):
     assert "division by zero" in result.stdout
 
 
+@pytest.mark.sweep
 def test_a_fault_is_shown_when_the_pages_are_shared_between_processes(folder):
     write_notebook(folder / "book" / "page.ipynb", "# A page", "1 / 0")
     for i in range(6):
@@ -125,6 +128,7 @@ def test_a_fault_is_shown_when_the_pages_are_shared_between_processes(folder):
     assert "division by zero" in result.stdout
 
 
+@pytest.mark.sweep
 def test_a_warning_fails_every_build_until_it_is_mended(folder):
     (folder / "book" / "page.md").write_text("# A page\n\n{no-such-role}`x`\n")
     for _ in range(2):

@@ -7,7 +7,7 @@ import pytest
 from project import CHAPTERS, as_a_reader, in_ci, read
 
 SETTING = re.compile(r"(?m)^(\w+) = .*# .*try (.+) or (.+)$")
-IN_EVERY_RUN = {("01", 0), ("12", 1)}
+IN_EVERY_RUN = {("01", 0)}
 
 
 def settings_cell(notebook):

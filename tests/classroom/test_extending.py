@@ -124,6 +124,7 @@ def test_a_chapter_that_cannot_be_entered_writes_nothing(tmp_path):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.sweep
 def test_an_own_chapter_keeps_a_number_that_ours_came_to_share(tmp_path):
     (own := tmp_path / "exercises" / "22-tails.ipynb").parent.mkdir()
     own.write_bytes((ROOT / "exercises" / "02-kalman-filter.ipynb").read_bytes())

@@ -110,11 +110,13 @@ def graded(course):
     return course
 
 
+@pytest.mark.sweep
 def test_the_release_has_no_solution_or_hidden_test(graded):
     text = (graded / "grading" / "release" / NAME / f"{NAME}.ipynb").read_text(encoding="utf-8")
     assert not [word for word in ("SOLUTION", "HIDDEN", "secret", "user_expr") if word in text]
 
 
+@pytest.mark.sweep
 def test_each_submission_gets_its_marks(graded):
     table = rows(graded)
     assert {name: points(row) for name, row in table.items()} == {
@@ -127,6 +129,7 @@ def test_each_submission_gets_its_marks(graded):
     assert (float(table["correct"]["total"]), float(table["correct"]["out of"])) == (17, 30)
 
 
+@pytest.mark.sweep
 def test_feedback_explains_but_shows_no_hidden_test_and_runs_nothing(graded):
     for name in rows(graded):
         page = str(feedback(graded, name))
@@ -145,6 +148,7 @@ def test_feedback_explains_but_shows_no_hidden_test_and_runs_nothing(graded):
     assert len(summary) == 7
 
 
+@pytest.mark.sweep
 def test_marks_by_hand_and_late_work_join_the_table(graded):
     with Gradebook(f"sqlite:///{graded / 'grading' / 'gradebook.db'}") as book:
         grade = book.find_grade("running-mean", NAME, NAME, "correct")

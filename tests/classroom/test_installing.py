@@ -44,6 +44,7 @@ def make_read_only(folder):
     return ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
 
 
+@pytest.mark.sweep
 def test_from_a_git_address_to_a_built_page(tmp_path):
     source, home = tmp_path / "source", tmp_path / "home"
     for name in ok(run(ROOT, "git", "ls-files", "-co", "--exclude-standard")).splitlines():

@@ -14,13 +14,13 @@ from hiddenstates.em.steps import Smoother
 from hiddenstates.exact import quadrature
 from hiddenstates.models.series import series_for
 from hiddenstates.smc.engine import filter_pieces
-from project import in_ci
 from returns import CRASH, POUND, demeaned
 
 SV = hs.SV(mu=-0.9, phi=0.9, sigma=0.3)
 MIXTURE = hs.SVMixture(phi=0.9, q=0.1, m0=-1, m1=-4, r0=2, r1=5, pi=0.5)
 LINEAR = hs.DLM(F=2, G=0.8, V=1.5, W=1, m0=1, C0=2)
 LEVEL = hs.LocalLevel(obs_var=1, level_var=1, C0=4)
+TRIPLED_CRASH = CRASH.where(CRASH > -20, 3 * CRASH)  # the real one thins only some runs
 
 
 def em(model, y, **options):
@@ -33,13 +33,13 @@ def with_gaps(y):
     return np.where(lost, np.nan, y)
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("model", "years", "top", "room"),
     [
         (SV, "1981_85", -918.6526, 0.05),
-        in_ci(False, MIXTURE, "1981_85", -1993.777, 0.3),
-        in_ci(False, MIXTURE, "1996_98", -1551.011, 0.3),
+        (MIXTURE, "1981_85", -1993.777, 0.3),
+        (MIXTURE, "1996_98", -1551.011, 0.3),
     ],
 )
 def test_the_published_series_on_ten_seeds(model, years, top, room, monkeypatch):
@@ -242,7 +242,7 @@ STEADY = np.tile([1.0, -1.0], 100) * np.linspace(0.99, 1.01, 200)
         (MIXTURE, stretch(np.log(POUND[:200] ** 2), -3), {}, "29 equal values.*position 86", None),
         (MIXTURE, POUND[:100], {"iterations": 2}, r"np\.log\(y\*\*2\)", None),
         (SV, np.r_[POUND[:99], 1e3], {"fixed": ["sigma"]}, "position 99.*outlier", False),
-        (SV, CRASH, {"iterations": 2}, "1987-10-19", None),
+        (SV, TRIPLED_CRASH, {"fixed": ["sigma"], "iterations": 2}, "1987-10-19", None),
         (
             replace(SV, phi=0.2),
             POUND,

@@ -68,6 +68,7 @@ def test_a_million_steps_of_a_fixed_line_are_least_squares():
     assert_covariances(smoothed.cov)
 
 
+@pytest.mark.sweep
 def test_a_million_steps_with_everything_at_once():
     from scipy.linalg import solve_discrete_are
 

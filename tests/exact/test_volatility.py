@@ -34,6 +34,7 @@ def test_reference_estimates(start, name, estimates, se, loglik):
     assert fit.converged
 
 
+@pytest.mark.sweep
 def test_the_reference_posterior():
     exact = course.sv_posterior(demeaned("1981_85"))
     p, theta = exact.pop("probability"), exact

@@ -89,6 +89,7 @@ def test_states_seen_without_noise_give_the_conjugate_wishart_posterior(method):
     assert_mean(post["W_corr[0,1]"] * np.sqrt(post["W[0,0]"] * post["W[1,1]"]), exact[0, 1])
 
 
+@pytest.mark.sweep
 def test_the_growth_models_noise_variance_against_the_grid_filter():
     y = [6.1, np.nan, 0.4, 3.0]  # so short that a chain with long steps visits every peak
     points, p = on_log_grid(

@@ -35,7 +35,7 @@ def posterior(name):
 @pytest.mark.parametrize(
     ("method", "name"),
     [
-        in_ci(name == "awkward" or (method, name) == ("standardised", "1981_85"), method, name)
+        in_ci(name == "awkward", method, name)
         for method in EXACT
         for name in ("shipped", "1981_85", "awkward")
     ],

@@ -10,7 +10,6 @@ from scipy import special, stats
 import hiddenstates as hs
 from hiddenstates.pmcmc import posterior
 from own_models import Volatility
-from project import in_ci
 from returns import POUND, demeaned
 
 SV = hs.SV(mu=-0.9, phi=0.975, sigma=0.16)
@@ -23,13 +22,10 @@ def assert_near(draws, exact):
     assert abs(np.mean(draws) - exact) < 5 * hs.diagnostics.standard_error(draws)
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "sampler",
-    [
-        partial(hs.pmmh, particles=200, draws=4000),
-        in_ci(False, partial(hs.particle_gibbs, draws=15_000)),
-    ],
+    [partial(hs.pmmh, particles=200, draws=4000), partial(hs.particle_gibbs, draws=15_000)],
     ids=["pmmh", "gibbs"],
 )
 def test_the_exact_posterior_of_the_published_pound(sampler):
@@ -62,6 +58,7 @@ def test_a_linear_model_with_gaps_and_five_particles(sampler):
         assert_near(post.paths[..., t], states[t])
 
 
+@pytest.mark.sweep
 def test_the_marginal_likelihood_and_its_error(tmp_path):
     post = hs.pmmh(LEVEL, Y, particles=20, draws=1000, burn=300, chains=8, progress=False, rng=1)
     found = hs.marginal_likelihood(post)

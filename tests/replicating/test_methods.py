@@ -74,6 +74,7 @@ def test_louis_identity_for_a_normal_mean():
     assert variances[1] < 3
 
 
+@pytest.mark.sweep
 def test_whittles_information_against_the_curvature_of_a_long_series():
     def model(phi, q, r):
         return hs.DLM(F=1, G=phi, V=r, W=q, m0=0, C0=q / (1 - phi**2))
@@ -124,7 +125,7 @@ def layout(result):
     return {k: layout(v) for k, v in result.items()} if isinstance(result, dict) else None
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(
     ("study", "task", "case", "sizes"),
