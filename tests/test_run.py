@@ -24,7 +24,7 @@ def project(tmp_path, monkeypatch):
     return folder
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_an_install_is_trusted_only_when_it_finished_for_these_pins(project, capfd):
     def installs(folder):
         run.prepare(folder)

@@ -39,6 +39,7 @@ def test_a_wrong_sign_in_the_filter_fails_nbval(folder, file, right, wrong, firs
     assert first_failure in result.stdout
 
 
+@pytest.mark.sweep
 def test_printed_text_that_has_changed_fails_nbval(folder):
     chapter = folder / "book" / "02-kalman-filter.ipynb"
     shutil.copy(ROOT / "book" / chapter.name, chapter)

@@ -34,7 +34,7 @@ UNFOLD = """() => {
     document.querySelectorAll("article details").forEach(fold => fold.open = true);
     document.querySelectorAll(".toggle-hidden > .admonition-title").forEach(title => title.click());
 }"""
-each_page = pytest.mark.parametrize("name", PAGES)
+SAMPLE = re.compile("/(02|11|23|index)")  # the pages that Chromium opens in every run
 
 
 def visit(page, url):
@@ -93,7 +93,7 @@ def broken_links(file):
             yield link["href"]
 
 
-@each_page
+@pytest.mark.parametrize("name", [in_ci(SAMPLE.search(name), name) for name in PAGES])
 def test_a_page_loads_cleanly_with_its_maths_and_fits_a_phone(page, problems, site, name):
     page.set_viewport_size({"width": 390, "height": 800})
     visit(page, site + name)
@@ -112,7 +112,7 @@ def test_no_link_is_broken(name):
     assert list(broken_links(HTML / name)) == []
 
 
-@each_page
+@pytest.mark.parametrize("name", PAGES)
 def test_a_page_is_light_and_its_figures_are_described(name):
     assert (HTML / name).stat().st_size < 3_000_000
     for picture in parsed(HTML / name).select("article img"):
@@ -120,7 +120,13 @@ def test_a_page_is_light_and_its_figures_are_described(name):
         assert picture.find_parent("figure").select_one(".caption-text").text
 
 
-@pytest.mark.parametrize("chapter", [ROOT / "book" / "index.ipynb", *CHAPTERS], ids=address)
+@pytest.mark.parametrize(
+    "chapter",
+    [
+        in_ci(SAMPLE.search(address(path)), path, id=address(path))
+        for path in [ROOT / "book" / "index.ipynb", *CHAPTERS]
+    ],
+)
 def test_sliders_work_from_a_file_by_key_and_mouse_and_alone(page, problems, chapter):
     visit(page, (HTML / address(chapter)).as_uri())
     figures = page.locator("figure:has(input[type=range])")
@@ -214,7 +220,7 @@ def test_search_results_have_no_tex(page, site):
 @pytest.mark.parametrize(
     "name",
     [
-        in_ci(re.search("book/02|/index|#", name), name)
+        in_ci(re.search("book/02|/index", name), name)
         for name in [*PAGES, "search.html?q=gain", "genindex.html", TARGETED]
     ],
 )

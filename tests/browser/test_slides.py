@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from pypdf import PdfReader
 
 from hiddenstates.course.editions import slides
-from project import CHAPTERS, ROOT
+from project import CHAPTERS, ROOT, in_ci
 
 pytestmark = pytest.mark.browser
 HTML = ROOT / "_build" / "html"
@@ -29,7 +29,9 @@ def show(page, chapter, query=""):
     page.wait_for_function("window.Reveal?.isReady()")
 
 
-@pytest.mark.parametrize("chapter", CHAPTERS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "chapter", [in_ci(i % 4 == 1, path, id=path.stem) for i, path in enumerate(CHAPTERS)]
+)
 def test_no_slide_overflows_or_shows_raw_maths(page, problems, chapter):
     show(page, chapter)
     assert page.evaluate(OVERFLOWING) == problems == []

@@ -58,6 +58,7 @@ def test_the_new_chapter_passes_the_books_tests_as_it_stands(extended):
     assert int(re.search(r"(\d+) passed", result.stdout)[1]) > 20
 
 
+@pytest.mark.sweep
 def test_the_title_stays_text(built):
     page = (built / "_build" / "html" / "book" / f"{NAME}.html").read_text(encoding="utf-8")
     assert BeautifulSoup(page, "html.parser").select_one("article h1").text == f"{TITLE}#"
@@ -66,6 +67,7 @@ def test_the_title_stays_text(built):
     assert [len(deck.select(kind)) for kind in ("section", "img", ".algorithm")] == [8, 2, 1]
 
 
+@pytest.mark.sweep
 def test_no_file_of_the_students_edition_has_a_solution(built):
     def found(edition):
         texts = [t.decode(errors="ignore") for t in contents(built / "_build" / edition).values()]
@@ -87,6 +89,7 @@ def test_no_file_of_the_students_edition_has_a_solution(built):
 
 
 @pytest.mark.browser
+@pytest.mark.sweep
 def test_the_pdf(built):
     result = hiddenstates(built, "build", "--pdf")
     assert result.returncode == 0, result.stdout

@@ -52,7 +52,7 @@ def test_the_book_runs_each_guard_and_shows_none(path):
     assert all(cell.metadata.tags == ["remove-cell"] for cell in guards)
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_validate_lists_what_is_unanswered_or_wrong(tmp_path):
     source = read(EXERCISES[1])
     mine = exercises.for_students(source)

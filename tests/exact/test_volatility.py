@@ -110,6 +110,7 @@ def test_no_changing_volatility():
 
 
 @pytest.mark.filterwarnings("ignore:y has .* zeros")
+@pytest.mark.sweep
 def test_zeros_that_make_the_likelihood_unbounded():
     with pytest.warns(RuntimeWarning, match="9 zeros"):
         fit = hs.maximum_likelihood(MODEL, POUND.mask(np.abs(np.arange(945) - 500) < 5, 0))

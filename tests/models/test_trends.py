@@ -74,6 +74,7 @@ def test_a_trend_with_constant_volatility_is_a_local_level():
     assert abs(ratios.mean() - 1) < 5 * stats.sem(ratios)
 
 
+@pytest.mark.sweep
 def test_the_smoothers_use_an_observation_that_depends_on_the_last_state():
     """The genealogy needs no densities, so it is the check."""
     model, y, found = hs.ARTrendBound(level_var=1, rho_var=0.05), [5, 4.5, 0.5, 1], []

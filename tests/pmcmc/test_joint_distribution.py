@@ -208,6 +208,7 @@ def test_pmmh(kind):
     assert worst(kind("pmmh")) < LIMIT
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("kind", "sampler", "error"),
     [

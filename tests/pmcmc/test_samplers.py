@@ -47,6 +47,7 @@ def level_posterior():
 
 
 @both
+@pytest.mark.sweep
 def test_a_linear_model_with_gaps_and_five_particles(sampler):
     logs, states, _ = level_posterior()
     post = sampler(
