@@ -303,7 +303,11 @@ def test_a_sampler_keeps_the_joint_distribution(name):
 
 @pytest.mark.parametrize(
     ("name", "error"),
-    [in_ci(name == "ffbs", name, error, id=name) for name in CASES for error in CASES[name][1]],
+    [
+        in_ci(name == "ffbs, scalar", name, error, id=name)
+        for name in CASES
+        for error in CASES[name][1]
+    ],
 )
 def test_a_planted_error_is_found(monkeypatch, name, error):
     plant(monkeypatch, *error)
