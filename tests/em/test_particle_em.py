@@ -242,6 +242,7 @@ STEADY = np.tile([1.0, -1.0], 100) * np.linspace(0.99, 1.01, 200)
         (MIXTURE, stretch(np.log(POUND[:200] ** 2), -3), {}, "29 equal values.*position 86", None),
         (MIXTURE, POUND[:100], {"iterations": 2}, r"np\.log\(y\*\*2\)", None),
         (SV, np.r_[POUND[:99], 1e3], {"fixed": ["sigma"]}, "position 99.*outlier", False),
+        (SV, np.r_[POUND[:99], 1e3], {"fixed": ["sigma"], "particles": 50}, "position 99", False),
         (SV, TRIPLED_CRASH, {"fixed": ["sigma"], "iterations": 2}, "1987-10-19", None),
         (
             replace(SV, phi=0.2),

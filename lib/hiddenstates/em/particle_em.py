@@ -245,7 +245,8 @@ class _Run:
         for left in range(newton_steps, -1, -1):
             model = self.unknowns.at(self.z)
             loglik, (ess, t) = smoother.loglik(model, N), smoother.fewest
-            thin, hopeless = ess < min(0.02 * N, 10) and self.collapse in ("", STUCK), ess < 1.1
+            thin = ess < np.clip(0.02 * N, 1.5, 10) and self.collapse in ("", STUCK)
+            hopeless = ess < 1.1
             if self.collapse or hopeless:
                 break
             self.collapse = (expected := self._expect(N, N)).at_zero()
