@@ -32,7 +32,7 @@ from hiddenstates.models.pieces import Pieces
 from hiddenstates.models.protocol import offered, requirement_of
 from hiddenstates.models.series import doubts_about, series_for
 from hiddenstates.models.unknowns import Estimands
-from hiddenstates.smc.engine import filter_pieces
+from hiddenstates.smc.engine import degenerate_below, filter_pieces
 
 # For each stage: its tolerance, its particles and its paths, as multiples of what was asked for.
 STAGES = {
@@ -245,7 +245,7 @@ class _Run:
         for left in range(newton_steps, -1, -1):
             model = self.unknowns.at(self.z)
             loglik, (ess, t) = smoother.loglik(model, N), smoother.fewest
-            thin = ess < np.clip(0.02 * N, 1.5, 10) and self.collapse in ("", STUCK)
+            thin = ess < degenerate_below(N) and self.collapse in ("", STUCK)
             hopeless = ess < 1.1
             if self.collapse or hopeless:
                 break

@@ -21,6 +21,11 @@ EVERYTHING = ("moments", "genealogy", "weights")
 FIRST_BATCH = 300_000  # particle-steps
 
 
+def degenerate_below(particles: int) -> float:
+    """Give the effective size below which the weights are reported as degenerate."""
+    return min(max(0.02 * particles, 1.5 * (particles >= 20)), 10)
+
+
 def filter_pieces(
     model: Any, method: str, settings: Settings = BOOTSTRAP, also: Collection[str] = ()
 ) -> Pieces:
@@ -113,7 +118,7 @@ class Engine:
     def warn_of_degeneracy(self, data: Data, record: Record, describe: Describe) -> None:
         """Say when the weights fell on a handful of particles."""
         ess, N = np.minimum(record.ess, record.first_ess), len(self.first)
-        rows = np.flatnonzero(data.seen & (ess < min(max(0.02 * N, 1.5 * (N >= 20)), 10)))
+        rows = np.flatnonzero(data.seen & (ess < degenerate_below(N)))
         if not rows.size:
             return
         row = int(rows[ess[rows].argmin()])
