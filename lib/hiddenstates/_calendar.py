@@ -76,7 +76,7 @@ def _next_dates(dates: pd.DatetimeIndex, steps: int) -> Any:
     # A few dates can mislead: 15 July, August and September are all 31 days apart.
     step = dates.freq or (len(dates) >= 8 and pd.DatetimeIndex(dates, freq="infer").freq)
     local = dates.tz_localize(None)
-    if step and step.name in ("h", "min", "s", "ms", "us", "ns"):  # whatever the clocks do
+    if step and step.rule_code in ("h", "min", "s", "ms", "us", "ns"):  # whatever the clocks do
         return pd.date_range(dates[-1], periods=steps + 1, freq=step)[1:]
     if step:
         found = pd.date_range(local[-1], periods=steps + 1, freq=step)[1:]

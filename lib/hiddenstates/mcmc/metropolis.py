@@ -40,10 +40,11 @@ def stretch(accept: float, dimensions: int, sweep: int) -> float:
 @kernel
 def tune(root: Array, u: Array, accept: float, sweep: int) -> None:
     """Stretch the proposal along the direction just tried. It learns the posterior's shape."""
-    change, length = stretch(accept, int(np.count_nonzero(u)), sweep) - 1, 0.0
-    step = propose(np.zeros(len(u)), root, u)
+    step, length, dimensions = propose(np.zeros(len(u)), root, u), 0.0, 0
     for j in range(len(u)):
         length += u[j] * u[j]
+        dimensions += u[j] != 0
+    change = stretch(accept, dimensions, sweep) - 1
     for i in range(len(u)):
         for j in range(len(u)):
             root[i, j] += change * step[i] * u[j] / length
