@@ -444,7 +444,7 @@ def report(name):
     return hs.check_model(MODELS[name][0])
 
 
-SAMPLE = {"counts", "Stock and Watson", "SV", "level", "HMM"}
+SAMPLE = {"counts", "SV", "level", "HMM"}
 QUICK = {exact_filter, exact_smoother, exact_likelihood, exact_paths, approximate, decoder}
 
 

@@ -13,6 +13,7 @@ from scipy import stats
 
 import hiddenstates as hs
 from own_models import Counts
+from project import in_ci
 from returns import POUND
 from test_public_api import results
 
@@ -89,7 +90,7 @@ def test_a_chain_goes_on_exactly_even_from_a_file(name, tmp_path):
         sample(-Y, resume=whole)
 
 
-@pytest.mark.parametrize("method", ["ffbs", "joint"])
+@pytest.mark.parametrize("method", ["ffbs", in_ci(False, "joint")])
 def test_any_entry_is_sampled_from_its_exact_posterior(method):
     y, G = replace(AR, G=0.8).simulate(40, rng=1).y, np.linspace(-0.9, 0.9, 40)
     G, V = np.meshgrid((G[1:] + G[:-1]) / 2, stats.invgamma(3, 0, 3).ppf(np.arange(0.01, 1, 0.02)))

@@ -46,6 +46,7 @@ def test_an_install_is_trusted_only_when_it_finished_for_these_pins(project, cap
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_an_environment_that_the_user_made_is_never_cleared(project):
     subprocess.run([sys.executable, "-m", "venv", project / ".venv"], check=True)
     (project / ".venv" / "mine").touch()

@@ -6,7 +6,7 @@ import shutil
 import nbformat
 import pytest
 
-from project import ROOT, as_a_reader, copy_library, edit, python, read, write_notebook
+from project import ROOT, as_a_reader, copy_library, edit, in_ci, python, read, write_notebook
 
 pytestmark = pytest.mark.slow
 
@@ -26,7 +26,7 @@ def folder(tmp_path):
     ("file", "right", "wrong", "first_failure"),
     [
         ("lib/hiddenstates/exact/local_level.py", "a + A * e", "a - A * e", "The library's filter"),
-        ("book/02-kalman-filter.ipynb", "a + A * e", "a - A * e", "with course.guard"),
+        in_ci(False, "book/02-kalman-filter.ipynb", "a + A * e", "a - A * e", "with course.guard"),
     ],
     ids=["library", "chapter"],
 )

@@ -233,6 +233,7 @@ def test_every_kind_of_twist_can_be_found(name):
     assert len({*twists}) == 3
 
 
+@pytest.mark.sweep
 @each
 def test_one_students_answers_fail_for_another(name):
     assert list(wrong(name, 0, exact(name, 0))) == []

@@ -34,16 +34,23 @@ MOODLE = """\ufeffIdentifier,"Full name",Status,Grade,"Last modified (grade)"
 """
 
 
-@pytest.fixture(autouse=True)
-def _no_compiling(monkeypatch):
-    monkeypatch.setattr(_warm, "compile_everything", lambda: None)
+@pytest.fixture(autouse=True, scope="module")
+def _no_compiling():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_warm, "compile_everything", lambda: None)
+        yield
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    lay_out(folder := tmp_path_factory.mktemp("released"))
+    steps.release(Workspace(folder, 1))
+    return folder
 
 
 @pytest.fixture
-def root(tmp_path):
-    lay_out(tmp_path / "course")
-    steps.release(Workspace(tmp_path / "course", 1))
-    return tmp_path / "course"
+def root(released, tmp_path):
+    return shutil.copytree(released, tmp_path / "course")
 
 
 def collect(root, files, roster=None, chapter=1):

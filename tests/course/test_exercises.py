@@ -81,7 +81,7 @@ def test_an_untouched_notebook_runs_to_its_end(path, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("paths", [in_ci(True, EXERCISES[-2:]), in_ci(False, EXERCISES)])
+@pytest.mark.parametrize("paths", [in_ci(True, EXERCISES[-1:]), in_ci(False, EXERCISES)])
 def test_nbgrader_itself_accepts_the_sources(tmp_path, paths):
     (folder := tmp_path / "source" / "part1").mkdir(parents=True)
     for path in paths:

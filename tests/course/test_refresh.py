@@ -1,6 +1,6 @@
 import pytest
 
-from project import python, read, write_notebook
+from project import in_ci, python, read, write_notebook
 
 pytestmark = pytest.mark.slow
 FIGURE = """
@@ -32,7 +32,7 @@ def test_refresh_stores_text_and_prose_numbers_at_the_default_settings(notebook)
     assert notebook.read_bytes() == first
 
 
-@pytest.mark.parametrize("cell", ["1 / 0", "# {eval}`1 / 0`"])
+@pytest.mark.parametrize("cell", ["1 / 0", in_ci(False, "# {eval}`1 / 0`")])
 def test_a_notebook_that_fails_is_left_as_it_was(notebook, cell):
     write_notebook(notebook, "print(1)", cell)
     before, result = notebook.read_bytes(), refresh(notebook)

@@ -14,6 +14,7 @@ from hiddenstates.em.steps import Smoother
 from hiddenstates.exact import quadrature
 from hiddenstates.models.series import series_for
 from hiddenstates.smc.engine import filter_pieces
+from project import in_ci
 from returns import CRASH, POUND, demeaned
 
 SV = hs.SV(mu=-0.9, phi=0.9, sigma=0.3)
@@ -60,7 +61,7 @@ def test_the_published_series_on_ten_seeds(model, years, top, room, monkeypatch)
     [
         (SV, with_gaps(POUND), []),
         (SV, POUND, ["phi"]),
-        (MIXTURE, with_gaps(np.log(POUND**2)), []),
+        in_ci(False, MIXTURE, with_gaps(np.log(POUND**2)), []),
         (MIXTURE, np.log(POUND**2), ["pi", "m0"]),
         (hs.LocalLevel(obs_var=1, level_var=1), hs.datasets.nile(), []),
     ],
@@ -181,7 +182,8 @@ def test_a_published_step_is_the_exact_one_for_mu():
 
 
 @pytest.mark.parametrize(
-    ("model", "y"), [(SV, POUND), (replace(MIXTURE, pi=0.4), np.log(POUND**2)), (LINEAR, POUND)]
+    ("model", "y"),
+    [(SV, POUND), in_ci(False, replace(MIXTURE, pi=0.4), np.log(POUND**2)), (LINEAR, POUND)],
 )
 @pytest.mark.parametrize("method", ["kim", "standardised"])
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

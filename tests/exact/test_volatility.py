@@ -6,6 +6,7 @@ from scipy import integrate, stats
 
 import hiddenstates as hs
 from hiddenstates import course
+from project import in_ci
 from returns import CRASH, POUND, RAW_POUND, demeaned
 
 MODEL = hs.SV(mu=-0.9, phi=0.975, sigma=0.16)
@@ -17,7 +18,7 @@ def test_reference_likelihoods(name, loglik):
     assert hs.log_likelihood(MODEL, demeaned(name)) == pytest.approx(loglik, abs=1e-6)
 
 
-@pytest.mark.parametrize("start", [MODEL, hs.SV(mu=12, phi=-0.5, sigma=1e-5)])
+@pytest.mark.parametrize("start", [MODEL, in_ci(False, hs.SV(mu=12, phi=-0.5, sigma=1e-5))])
 @pytest.mark.parametrize(
     ("name", "estimates", "se", "loglik"),
     [

@@ -294,9 +294,10 @@ CASES = {
         [(single_site, "and seen[s] and", "and s and seen[s] and")],
     ),
 }
+LONG = {"Wishart, single-site", "Wishart, joint", "singular W, joint"}
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [in_ci(name not in LONG, name) for name in CASES])
 def test_a_sampler_keeps_the_joint_distribution(name):
     assert worst_score(CASES[name][0]()) < LIMIT
 

@@ -124,7 +124,7 @@ ERRORS = [
 
 @pytest.mark.parametrize(
     ("error", "user", "methods"),
-    [in_ci(i < 2, *error) for i, error in enumerate(ERRORS)],
+    [in_ci(i == 0, *error) for i, error in enumerate(ERRORS)],
 )
 def test_a_planted_error_is_found(monkeypatch, error, user, methods):
     plant(monkeypatch, *error)

@@ -130,6 +130,7 @@ def test_a_start_far_from_the_mean_does_not_end_at_a_unit_root():
     assert fit.loglik == pytest.approx(theirs.llf, abs=1e-4)
 
 
+@pytest.mark.sweep
 def test_two_roots_near_the_circle_are_not_on_it():
     y = hs.ARMA(ar=[1.98, -0.9801], shock_var=1).simulate(3000, rng=1).y
     fit = hs.maximum_likelihood(hs.ARMA(ar=[0, 0], shock_var=1), y)

@@ -12,6 +12,7 @@ from scipy import stats
 
 import hiddenstates as hs
 from own_models import Volatility, log_normal
+from project import in_ci
 from returns import POUND
 
 H, Y = {"mu": -0.5, "phi": 0.9, "sigma": 0.4}, POUND.to_numpy()[:40]
@@ -179,7 +180,7 @@ settings = types.ModuleType("settings")
 settings.inner = types.ModuleType("inner")
 
 
-@pytest.mark.parametrize("kind", [tuple, np.int64, np.float32])
+@pytest.mark.parametrize("kind", [tuple, in_ci(False, np.int64), in_ci(False, np.float32)])
 def test_a_value_that_is_read_from_a_module_is_never_frozen(kind):
     class Shifted(hs.Model):
         def draw_initial(self, size, rng):

@@ -19,6 +19,7 @@ from hiddenstates.pmcmc.posterior import Posterior
 from hiddenstates.smc import loop
 from hiddenstates.smc.engine import filter_pieces
 from joint import LIMIT, normal_score, plant_in, worst_score
+from project import in_ci
 
 T, GAP = 4, 2
 OF_H = {
@@ -192,18 +193,18 @@ def worst(case):
         (Plain, {"N": 2}),
         (Plain, {"ancestor_sampling": False}),
         (Plain, {"N": 5, "threshold": 0.8, "guided": True}),
-        (NotConjugate, {}),
+        in_ci(False, NotConjugate, {}),
         (InMean, {}),
         (Unbounded, {}),
-        (Bounded, {"threshold": 0.9}),
-        (Lagged, {}),
+        in_ci(False, Bounded, {"threshold": 0.9}),
+        in_ci(False, Lagged, {}),
     ],
 )
 def test_particle_gibbs(kind, options):
     assert worst(kind("gibbs", **options)) < LIMIT
 
 
-@pytest.mark.parametrize("kind", [Plain, InMean, Bounded, Lagged])
+@pytest.mark.parametrize("kind", [in_ci(k is Plain, k) for k in (Plain, InMean, Bounded, Lagged)])
 def test_pmmh(kind):
     assert worst(kind("pmmh")) < LIMIT
 

@@ -8,6 +8,7 @@ from scipy import special, stats
 
 import hiddenstates as hs
 from hiddenstates import course
+from project import in_ci
 
 pytestmark = pytest.mark.slow
 
@@ -33,7 +34,7 @@ def exact(model, y, name, law):
     return special.logsumexp(logs, axis=0) - np.log(400), values @ special.softmax(logs, axis=0)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [in_ci(case != "filters that grow", case) for case in CASES])
 def test_the_evidence_and_the_posterior_through_time(case):
     model, y, name, law, state_particles = CASES[case]
     options = {"prior": {name: law}, "fixed": [k for k in model._parameters() if k != name]}
