@@ -47,6 +47,7 @@ def test_printed_text_that_has_changed_fails_nbval(folder):
     assert "Cell outputs differ" in nbval(folder).stdout
 
 
+@pytest.mark.sweep
 def test_a_false_claim_fails_nbval_and_the_build_but_not_a_reader(folder):
     page = folder / "book" / "page.ipynb"
     write_notebook(

@@ -42,6 +42,7 @@ def built(extended):
     return extended
 
 
+@pytest.mark.sweep
 def test_the_new_chapter_passes_the_books_tests_as_it_stands(extended):
     for name in ("project.py", "book/test_sources.py", "course/test_exercises.py"):
         (copy := extended / "tests" / name).parent.mkdir(parents=True, exist_ok=True)
@@ -110,6 +111,7 @@ def test_the_pdf(built):
     assert b"file:" not in file.read_bytes()
 
 
+@pytest.mark.sweep
 def test_the_pdf_says_what_to_install_before_it_builds(tmp_path):
     (tmp_path / "_toc.yml").touch()
     result = hiddenstates(tmp_path, "build", "--pdf", HIDDENSTATES_CHROMIUM="no-such-browser")

@@ -101,6 +101,7 @@ def test_from_a_git_address_to_a_built_page(tmp_path):
     assert contents(package) == before
 
 
+@pytest.mark.sweep
 def test_init_again_adds_only_what_is_missing(course):
     first, second = (course / "book" / path.name for path in CHAPTERS[:2])
     for path in (first, course / "work" / first.name, course / "_toc.yml"):

@@ -40,6 +40,7 @@ def course(tmp_path):
     return tmp_path
 
 
+@pytest.mark.sweep
 def test_chapters_keep_their_numbers_and_no_link_is_dead(course):
     site = course / "_build" / "selection" / "html"
 

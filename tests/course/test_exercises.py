@@ -81,14 +81,14 @@ def test_an_untouched_notebook_runs_to_its_end(path, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("paths", [in_ci(True, EXERCISES[-1:]), in_ci(False, EXERCISES)])
-def test_nbgrader_itself_accepts_the_sources(tmp_path, paths):
+@pytest.mark.sweep
+def test_nbgrader_itself_accepts_the_sources(tmp_path):
     (folder := tmp_path / "source" / "part1").mkdir(parents=True)
-    for path in paths:
+    for path in EXERCISES:
         shutil.copy(path, folder)
     result = python(tmp_path, "-m", "nbgrader", "generate_assignment", "part1")
     assert result.returncode == 0, result.stdout
-    assert len(list((tmp_path / "release" / "part1").glob("*.ipynb"))) == len(paths)
+    assert len(list((tmp_path / "release" / "part1").glob("*.ipynb"))) == len(EXERCISES)
 
 
 @each_source

@@ -20,6 +20,7 @@ def study(cases, **options):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_one_process_two_and_a_dask_cluster_agree():
     from distributed import Client, LocalCluster
 

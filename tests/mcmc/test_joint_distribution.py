@@ -294,7 +294,7 @@ CASES = {
         [(single_site, "and seen[s] and", "and s and seen[s] and")],
     ),
 }
-LONG = {"Wishart, single-site", "Wishart, joint", "singular W, joint"}
+LONG = {"Wishart, single-site", "Wishart, ffbs", "Wishart, joint", "singular W, joint"}
 
 
 @pytest.mark.parametrize("name", [in_ci(name not in LONG, name) for name in CASES])
